@@ -10,13 +10,26 @@ import postforecasts as pf
 from postforecasts import book
 from postforecasts.cli import app
 
+CHAPTERS_MODULES = (
+    "challengers",
+    "diagrams",
+    "explorers",
+    "guide",
+    "harm",
+    "pretrained",
+    "revisions",
+    "season",
+)
 # Downloaded chapters and the book's pages import these from outside the two public namespaces.
 FURTHER = {
     "postforecasts.book.trials": ["ideal_forecasts", "trial"],
+    "postforecasts.book.challengers": ["GUARDED", "HUBS", "RIVALS", "STEPS"],
+    "postforecasts.book.worlds": ["WORLDS", "intervals"],
     "postforecasts.datasets.study": ["dataset_files"],
     "postforecasts.datasets.teams": ["model_teams"],
     "postforecasts.explanation": ["explain_auto", "sentences"],
     "postforecasts.filters": ["Condition", "filter_rows"],
+    "postforecasts.plots": ["style"],
     "postforecasts.reproduction": [
         "ENSEMBLE_MEMBERS",
         "MATCHES",
@@ -45,11 +58,12 @@ def own_functions(module):
 
 def names():
     modules = {"postforecasts": pf.__all__, "postforecasts.book": book.__all__}
-    for module in (book.diagrams, book.explorers, book.pretrained, book.revisions):
-        modules[module.__name__] = own_functions(module)
+    for name in CHAPTERS_MODULES:
+        module = getattr(book, name)
+        modules[module.__name__] = [*own_functions(module), *FURTHER.get(module.__name__, [])]
     return {
         f"{module}.{name}": arguments(getattr(import_module(module), name))
-        for module, listed in (modules | FURTHER).items()
+        for module, listed in (FURTHER | modules).items()
         for name in listed
     }
 

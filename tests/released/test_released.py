@@ -63,3 +63,16 @@ def test_a_result_as_reported_and_its_coefficients_open_whole():
         pd.testing.assert_frame_equal(again, stored, rtol=1e-9)
     for read in (pf.eval_methods, pf.fitted_parameters, pf.explain_auto, pf.explain_pretrained, pf.score):
         pd.testing.assert_frame_equal(read(stored), read(again), rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::postforecasts.PostforecastsWarning")
+def test_results_under_a_limit_open_whole():
+    """The files are `guarded` and the guarded ensemble on a simulated hub, and their accounts, as 5cf2a7b gave them."""
+    stored = pd.read_parquet(HERE / "5cf2a7b.parquet")
+    ensemble = pd.read_parquet(HERE / "5cf2a7b-ensemble.parquet")
+    accounts = pd.concat([pf.explain_limit(table, latest=False) for table in (stored, ensemble)])
+    then = pd.read_csv(HERE / "5cf2a7b-accounts.csv")
+    np.testing.assert_allclose(accounts[then.columns].to_numpy(float), then.to_numpy(float), atol=1e-9)
+    assert len(pf.explain_pretrained(stored)) and len(pf.fitted_parameters(stored))
+    assert len(pf.score(stored)) * 5 == len(stored) == len(pf.read_forecasts(HERE / "5cf2a7b.parquet"))
+    assert pf.ensemble_weights(ensemble).member.nunique() == 6
