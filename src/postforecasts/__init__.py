@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from postforecasts.book.reproduction import reproduce
 from postforecasts.core.errors import DataUnavailableError, PostforecastsError, PostforecastsWarning
 from postforecasts.core.filters import Condition
 from postforecasts.core.levels import HUB_LEVELS
@@ -25,18 +26,17 @@ from postforecasts.datasets.study import cleaning_steps, load_course, load_hub, 
 from postforecasts.ensembles.of_methods import add_ensemble
 from postforecasts.ensembles.of_models import ensemble_models
 from postforecasts.explanation import explain_auto, explain_limit, explain_pretrained
-from postforecasts.hubs.findings import ReadReport
-from postforecasts.hubs.hub import read_forecasts, read_versions
+from postforecasts.hub.findings import ReadReport
+from postforecasts.hub.jobs.comparison import Comparison, compare_methods
+from postforecasts.hub.jobs.submission import Submission, adjust_submission
+from postforecasts.hub.opening import read_forecasts, read_versions
 from postforecasts.methods import STUDY_METHODS, available_methods, configure, register_method
 from postforecasts.methods.options import Options
 from postforecasts.scoring.changes import eval_methods
+from postforecasts.scoring.of_methods import score_methods
 from postforecasts.scoring.scores import coverage, score, summarise_scores
 from postforecasts.scoring.skill import relative_skill
 from postforecasts.scoring.transform import transform_forecasts
-from postforecasts.workflows.comparison import Comparison, compare_methods
-from postforecasts.workflows.evaluation import score_methods
-from postforecasts.workflows.reproduction import reproduce
-from postforecasts.workflows.submission import Submission, adjust_submission
 
 if TYPE_CHECKING:
     from postforecasts.plots.changes import plot_eval
@@ -51,9 +51,8 @@ if TYPE_CHECKING:
     from postforecasts.plots.scores import plot_coverage, plot_interval_coverage, plot_weights, plot_wis
 
 # Chapters that were downloaded from the first release import these two by their first addresses.
-for _module in ("core.filters", "workflows.reproduction"):
-    globals()[_name := _module.partition(".")[2]] = import_module(f"postforecasts.{_module}")
-    sys.modules[f"postforecasts.{_name}"] = globals()[_name]
+filters = sys.modules["postforecasts.filters"] = import_module("postforecasts.core.filters")
+reproduction = sys.modules["postforecasts.reproduction"] = import_module("postforecasts.book.reproduction")
 
 __version__ = "0.1.0"
 __all__ = [

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from postforecasts import __version__
-from postforecasts.commands import ensemble, hub, pretraining, study
-from postforecasts.commands.options import say
+from postforecasts.book.commands import pretraining, study
 from postforecasts.core.errors import PostforecastsError
-from postforecasts.files.sources import FileError
+from postforecasts.hub.commands import ensemble, hub
+from postforecasts.hub.commands.options import say
+from postforecasts.hub.files.sources import FileError
 
 app = typer.Typer(
     no_args_is_help=True,

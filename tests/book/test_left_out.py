@@ -3,11 +3,11 @@ import pytest
 from scipy.special import expit, stdtrit
 
 import postforecasts as pf
+import postforecasts.book.pretraining as pretraining
 from postforecasts.book import pretrained, season
 from postforecasts.methods.pretrained.features import FEATURES
 from postforecasts.methods.pretrained.model import PARTS
 from postforecasts.methods.pretrained.stored import Fit, seen_in_training, shipped
-from postforecasts.workflows import pretraining
 
 
 def test_every_left_out_fit_matches_the_features():

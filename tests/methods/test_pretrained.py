@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 import postforecasts as pf
+from postforecasts.book.pretraining import AS_REPORTED, ideal_examples
 from postforecasts.book.trials import ideal_forecasts
 from postforecasts.core.errors import PostforecastsError
 from postforecasts.crossval import Loop, unadjusted
@@ -18,7 +19,6 @@ from postforecasts.methods.pretrained.method import situations
 from postforecasts.methods.pretrained.model import PARTS
 from postforecasts.methods.pretrained.stored import SHIPPED, Fit, shipped
 from postforecasts.methods.pretrained.training import Objective, train
-from postforecasts.workflows.pretraining import AS_REPORTED, ideal_examples
 
 WHOLE = pf.simulate_hub(4, 17, models={"narrow": (0.4, 0.5)})
 VERSIONS = pf.simulate_versions(WHOLE)

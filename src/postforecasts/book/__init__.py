@@ -1,34 +1,21 @@
-"""What the book's chapters import: their data, tables and diagrams. The builder is in ``builder``."""
+"""What the chapters import, which ``exports.py`` lists: their data, tables and diagrams. The builder is apart.
 
-# ruff: noqa: F401
-from postforecasts.book import challengers, diagrams, explorers, guide, harm, pretrained, revisions, season
-from postforecasts.book.data import (
-    cleaning,
-    example,
-    example_hub,
-    hub_teams,
-    is_simulated,
-    load,
-    load_versions,
-)
-from postforecasts.book.display import Tabs, show_charts_offline
-from postforecasts.book.ensembles import among_members
-from postforecasts.book.tables import (
-    against,
-    breakdown,
-    column_guide,
-    largest_series,
-    published,
-    scoreboard,
-    toy_series,
-)
-from postforecasts.book.trials import ideal_forecasts, trial
-from postforecasts.core.formatting import percent, verdict, verdict_interval
-from postforecasts.datasets.current import CURRENT_HUBS, LATER_SEASON
-from postforecasts.explanation import sentences
-from postforecasts.plots.style import NAMES
-from postforecasts.workflows.reproduction import ENSEMBLE_MEMBERS, largest_weights, published_figures
+The names load on first use, so that the commands and ``reproduce`` start without Altair.
+"""
 
-__all__ = sorted(
-    {name for name in dir() if name[0] != "_"} - {"data", "display", "ensembles", "tables", "trials"}
-)
+from importlib import import_module
+from typing import Any
+
+
+def __getattr__(name: str) -> Any:
+    if name.startswith("__") and name != "__all__":
+        raise AttributeError(name)
+    exports = import_module("postforecasts.book.exports")
+    try:
+        return getattr(exports, name)
+    except AttributeError:
+        raise AttributeError(f"module 'postforecasts.book' has no attribute {name!r}") from None
+
+
+def __dir__() -> list[str]:
+    return __getattr__("__all__")

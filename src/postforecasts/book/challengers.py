@@ -9,8 +9,10 @@ import pandas as pd
 
 from postforecasts.book.data import load_versions, why_no_real_data
 from postforecasts.book.pretrained import forecast_metrics, left_out
+from postforecasts.book.pretraining import hub_with_outcomes
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Floats, divide
+from postforecasts.core.protocols import AS_REPORTED
 from postforecasts.crossval import Loop, unadjusted
 from postforecasts.datasets.current import LATER_SEASON, load_current_hub
 from postforecasts.datasets.simulate import simulate_hub, simulate_versions
@@ -22,7 +24,6 @@ from postforecasts.ensembles.reference import limited, proposals_of, reference_o
 from postforecasts.ensembles.training import Schedule
 from postforecasts.methods import configure
 from postforecasts.methods.harm.seasons import Limit
-from postforecasts.workflows.pretraining import AS_REPORTED, hub_with_outcomes
 
 HUBS = {
     "hub": ("Europe 2021", "EuroCOVIDhub-ensemble"),

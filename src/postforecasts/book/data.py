@@ -18,7 +18,7 @@ from postforecasts.datasets.current import (
 )
 from postforecasts.datasets.example_hub import simulate_hub_folder
 from postforecasts.datasets.simulate import simulate_hub, simulate_outbreak, simulate_versions
-from postforecasts.files.sources import archive_members
+from postforecasts.hub.files.sources import archive_members
 
 STUDY = ("uk", "hub", "course")
 DATASETS = (*STUDY, *VERSIONED)

@@ -9,11 +9,11 @@ from postforecasts.book.diagrams import side_by_side
 from postforecasts.book.tables import largest_series
 from postforecasts.core.panel import Forecasts
 from postforecasts.core.table import DATES
-from postforecasts.hubs.findings import ReadReport
-from postforecasts.hubs.hub import read_forecasts
+from postforecasts.hub.findings import ReadReport
+from postforecasts.hub.jobs.comparison import compare_methods
+from postforecasts.hub.jobs.submission import Submission
+from postforecasts.hub.opening import read_forecasts
 from postforecasts.plots.rounds import rounds_chart
-from postforecasts.workflows.comparison import compare_methods
-from postforecasts.workflows.submission import Submission
 
 #: A line on each built-in method, for a reader who has not met it.
 IN_A_LINE = {

@@ -7,7 +7,9 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
+import postforecasts.book.pretraining as pretraining
 from postforecasts.book.data import STUDY, why_no_real_data
+from postforecasts.book.pretraining import DATA_SETS, GROUPS, HUBS, DataSet
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Floats
 from postforecasts.core.batch import Adjustment, Batch
@@ -16,12 +18,14 @@ from postforecasts.core.knowledge import Knowledge
 from postforecasts.core.levels import position
 from postforecasts.core.loss import wis
 from postforecasts.core.panel import Forecasts, Panel
+from postforecasts.core.protocols import AS_REPORTED
 from postforecasts.core.versions import outcomes_as_of
 from postforecasts.crossval import Loop, unadjusted
 from postforecasts.datasets.current import CURRENT_HUBS, VERSIONED
 from postforecasts.datasets.project import data_file
 from postforecasts.datasets.simulate import simulate_hub, simulate_versions
 from postforecasts.explanation.pretrained import explain
+from postforecasts.hub.jobs.known_outcomes import OUTCOMES
 from postforecasts.methods import Method, configure
 from postforecasts.methods.options import Options
 from postforecasts.methods.pretrained import with_coefficients
@@ -30,9 +34,6 @@ from postforecasts.methods.pretrained.method import situations
 from postforecasts.methods.pretrained.model import PARTS, VERDICT, Coefficients, blend, verdict
 from postforecasts.methods.pretrained.stored import shipped
 from postforecasts.scoring.changes import ALL, relative_changes
-from postforecasts.workflows import pretraining
-from postforecasts.workflows.known_outcomes import OUTCOMES
-from postforecasts.workflows.pretraining import AS_REPORTED, DATA_SETS, GROUPS, HUBS, DataSet
 
 ENSEMBLES = {"EuroCOVIDhub-ensemble", "slightly-narrow", *(hub.ensemble for hub in CURRENT_HUBS.values())}
 CELL = ["data_set", "method", "model", "target_type"]

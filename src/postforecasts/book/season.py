@@ -9,6 +9,7 @@ from postforecasts.book.data import is_simulated, load, load_versions
 from postforecasts.book.pretrained import CELL, measure, model_ratios, summed_scores
 from postforecasts.core.arrays import Bools
 from postforecasts.core.panel import Panel
+from postforecasts.core.protocols import AS_REPORTED
 from postforecasts.core.table import FITTED_PREFIX
 from postforecasts.crossval import Loop, unadjusted
 from postforecasts.datasets.current import LATER_SEASON
@@ -16,7 +17,6 @@ from postforecasts.methods import MethodLike, configure
 from postforecasts.methods.harm.account import Account
 from postforecasts.scoring.changes import ALL
 from postforecasts.scoring.scores import metrics_of
-from postforecasts.workflows.pretraining import AS_REPORTED
 
 FEWEST_ROUNDS = 12  # of a model and target, for its ratio to count
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from postforecasts.book.reproduction import published_figures
 from postforecasts.core.panel import Forecasts
 from postforecasts.core.results import Predictions, collect_predictions
 from postforecasts.core.table import COLUMNS, as_list, group_codes
 from postforecasts.datasets.project import data_file
 from postforecasts.plots.style import in_order
 from postforecasts.scoring.changes import eval_methods
+from postforecasts.scoring.of_methods import score_methods
 from postforecasts.scoring.scores import score, summarise_scores
-from postforecasts.workflows.evaluation import score_methods
-from postforecasts.workflows.reproduction import published_figures
 
 
 def scoreboard(forecasts: Predictions, by: Any = "method", split: str | None = "validation") -> pd.DataFrame:

@@ -11,9 +11,9 @@ from postforecasts.core.levels import HUB_LEVELS
 from postforecasts.core.panel import Panel
 from postforecasts.core.protocols import Protocol
 from postforecasts.crossval import Loop, unadjusted
+from postforecasts.hub.jobs.recommendation import UNIT
 from postforecasts.methods import configure
 from postforecasts.scoring.scores import metrics_of
-from postforecasts.workflows.recommendation import UNIT
 
 
 def trial(forecasts: pd.DataFrame, cv_init_training: float, per_100k: bool = False) -> dict[str, float]:

@@ -106,6 +106,10 @@ class Protocol:
         return Batch(panel.levels, panel.quantiles[order], outcomes, history, min_history), order
 
 
+#: Real time with the defaults, as every result on today's hubs is scored.
+AS_REPORTED = Protocol("realtime", None, reporting_delay=1, min_history=3)
+
+
 def _in_real_time(history: History, known: Knowledge, chosen: Ints) -> tuple[History, Floats]:
     """Log each report with the first round of its series that knows it, so that no later round can move it."""
     series, origins = history.series, known.forecasts.origin_days[chosen]

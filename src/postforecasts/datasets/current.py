@@ -7,7 +7,7 @@ import pandas as pd
 from postforecasts.core.errors import require_known
 from postforecasts.core.table import COLUMNS, SERIES
 from postforecasts.datasets.study import STUDY_ROWS, cleaned, dataset_files
-from postforecasts.hubs.hub import all_versions, open_hub, read_all
+from postforecasts.hub.opening import all_versions, open_hub, read_all
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pyarrow.csv as arrow_csv
 
 from postforecasts.core.errors import require
 from postforecasts.datasets.simulate import MODELS, simulate_hub, simulate_versions
-from postforecasts.files.writing import is_new_or_empty
+from postforecasts.hub.files.writing import is_new_or_empty
 
 TARGET = "wk inc cases"
 TASKS = ["reference_date", "target", "horizon", "location", "target_end_date"]

@@ -18,8 +18,8 @@ from postforecasts.core.errors import DataUnavailableError, PostforecastsError
 from postforecasts.datasets.download import download
 from postforecasts.datasets.project import data_file
 from postforecasts.datasets.repository import pack
-from postforecasts.files.sources import archive_members
-from postforecasts.files.writing import replacing
+from postforecasts.hub.files.sources import archive_members
+from postforecasts.hub.files.writing import replacing
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from postforecasts.core.levels import HUB_LEVELS
 from postforecasts.core.table import COLUMNS, DATES, SERIES, group_codes
 from postforecasts.datasets.pinned import cache_folder, fetch, pinned_files
 from postforecasts.datasets.project import PACKAGE, data_file
-from postforecasts.files.writing import replacing
-from postforecasts.hubs.hub import open_hub, read_all
+from postforecasts.hub.files.writing import replacing
+from postforecasts.hub.opening import open_hub, read_all
 
 COURSE_MODELS = {"rw": "Random walk", "stat": "More statistical", "mech": "More mechanistic"}
 STUDY_ROWS = "in_study"
@@ -63,15 +63,21 @@ def _load(dataset: str, complete: bool) -> tuple[pd.DataFrame, Steps]:
     return cleaned(dataset, lambda: _CLEANERS[dataset](*files), complete)
 
 
+def cleaning_code() -> list[Path]:
+    """The source files that can change a cleaned table."""
+    paths = [PACKAGE / "hub/opening.py"]
+    for folder in ("core", "hub/files", "hub/locate", "hub/configure", "hub/read", "datasets"):
+        own = sorted((PACKAGE / folder).rglob("*.py"))
+        assert own, f"{folder} has moved, and the cache would no longer notice a change in it"
+        paths += own
+    return paths
+
+
 def cleaned(
     dataset: str, clean: Callable[[], tuple[pd.DataFrame, Steps]], complete: bool
 ) -> tuple[pd.DataFrame, Steps]:
     """Clean once, and keep the result in the cache under a name that follows the sources and the code."""
-    inputs = [
-        path
-        for part in ("core", "files", "hubs", "datasets")
-        for path in sorted(PACKAGE.glob(f"{part}/**/*.py"))
-    ]
+    inputs = cleaning_code()
     inputs += [data_file("sources.toml"), data_file("course-onsets.csv")]
     version = hashlib.sha256(b"".join(path.read_bytes() for path in inputs)).hexdigest()[:16]
     cached = cache_folder() / "cleaned" / f"{dataset}-{version}.parquet"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from postforecasts.files.sources import archive_members
+from postforecasts.hub.files.sources import archive_members
 
 NOT_STATED = "Not stated"
 

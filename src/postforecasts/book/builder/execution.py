@@ -24,8 +24,8 @@ from postforecasts.book.builder.scripts import Script
 from postforecasts.core.errors import PostforecastsError
 from postforecasts.datasets.pinned import cache_folder
 from postforecasts.datasets.project import PACKAGE, data_file
-from postforecasts.files.writing import replacing
-from postforecasts.hubs.locate.folders import enclosing_hub, walk
+from postforecasts.hub.files.writing import replacing
+from postforecasts.hub.locate.folders import enclosing_hub, walk
 
 LIBRARIES = ("numpy", "pandas", "scipy", "numba", "nlopt", "pyarrow", "altair", "vl-convert-python")
 RUNS_KEPT = 6  # per script, so that going back and forth between settings costs nothing

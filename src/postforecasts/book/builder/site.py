@@ -11,7 +11,7 @@ from pathlib import Path
 import yaml
 
 from postforecasts.core.errors import require
-from postforecasts.files.writing import is_new_or_empty
+from postforecasts.hub.files.writing import is_new_or_empty
 from postforecasts.plots.embedding import chart_script, chart_style
 
 MANIFEST = ".postforecasts-book"

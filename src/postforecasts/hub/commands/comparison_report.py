@@ -1,0 +1,138 @@
+"""A comparison as text, and as one self-contained web page."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from postforecasts.core.formatting import aligned, as_text, printable, share, verdict, verdict_interval
+from postforecasts.hub.jobs.comparison import Comparison
+from postforecasts.hub.jobs.recommendation import UNIT
+from postforecasts.scoring.scores import COVERAGES
+
+LEARNT = {
+    "reported": "Each method was replayed with the outcomes as they stood on each forecast date.",
+    "final": "Each method was replayed with only the outcomes due by each forecast date, but in their final values.",
+}
+HINDSIGHT = "What hindsight is worth"
+BOTH_WAYS = "The change in WIS when methods learn from outcomes as reported, as a forecaster must, and from final ones."
+FORMATS: dict[str, Callable[[Any], str]] = {
+    "As reported": verdict,
+    "With final outcomes": verdict,
+    "Change": verdict,
+    "50% coverage": share,
+    "90% coverage": share,
+}
+STYLE = """
+:root { color-scheme: light dark; }
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 50rem; margin: 2rem auto; padding: 0 1rem; }
+h2, li, p { overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.25rem 0.5rem; text-align: right; border-bottom: 1px solid #8884; white-space: nowrap; }
+th:first-child, td:first-child { text-align: left; }
+"""
+READING = (
+    "The weighted interval score (WIS) is lower for better forecasts. Lines "
+    "are 95% confidence intervals, from Student's t on blocks of consecutive rounds. A calibrated 90% interval "
+    "covers 90% of outcomes."
+)
+
+
+def readable_changes(changes: pd.DataFrame) -> pd.DataFrame:
+    adjusted = changes["method"] != "original"
+    intervals = pd.Series(map(verdict_interval, changes["lower"], changes["upper"]), index=changes.index)
+    columns = {
+        "WIS": changes["wis"],
+        "Change": changes["relative_change"].where(adjusted),
+        "95% interval": intervals.where(adjusted),
+        "50% coverage": changes[COVERAGES[0]],
+        "90% coverage": changes[COVERAGES[1]],
+    }
+    return changes[[*_groups(changes), "method"]].assign(**columns)
+
+
+def changes_text(comparison: Comparison) -> str:
+    blocks = [
+        f"{printable(title)}\n{aligned(readable_changes(rows), FORMATS)}"
+        for title, rows in _sections(comparison)
+    ]
+    return "\n\n".join(blocks)
+
+
+def hindsight_text(comparison: Comparison) -> list[str]:
+    if comparison.hindsight is None:
+        return []
+    return [f"{HINDSIGHT}\n{BOTH_WAYS}\n{aligned(_readable_hindsight(comparison.hindsight), FORMATS)}"]
+
+
+def _readable_hindsight(hindsight: pd.DataFrame) -> pd.DataFrame:
+    return hindsight.rename(columns={"reported": "As reported", "final": "With final outcomes"})
+
+
+def _table(table: pd.DataFrame) -> str:
+    return f'<div class="table">{as_text(table, FORMATS).to_html(index=False, border=0, escape=True)}</div>'
+
+
+def advice_text(comparison: Comparison) -> str:
+    return "\n".join(["Recommendation", *(f"  {printable(line)}" for line in _advice(comparison))])
+
+
+def report_html(comparison: Comparison, source: str, scale: str) -> str:
+    from postforecasts.plots.changes import RESULTS, plot_eval
+    from postforecasts.plots.embedding import chart_html, chart_script, chart_style
+    from postforecasts.plots.scores import plot_interval_coverage
+
+    body = [
+        "<h1>Does post-processing help?</h1>",
+        f"<p>Forecasts from <code>{escape(source)}</code>, scored on the {escape(scale)} scale. "
+        f"{LEARNT[comparison.outcomes]} {READING}</p>",
+        "<h2>Recommendation</h2>",
+        _list(_advice(comparison)),
+    ]
+    for title, rows in _sections(comparison):
+        body.append(f"<h2>{escape(title)}</h2>")
+        if (adjusted := rows["method"] != "original").any():
+            body.append(chart_html(plot_eval(rows.loc[adjusted, list(RESULTS)])))
+        if rows[list(COVERAGES)].notna().any(axis=None):
+            body.append(chart_html(plot_interval_coverage(rows)))
+        body.append(_table(readable_changes(rows)))
+    if comparison.hindsight is not None:
+        body += [f"<h2>{HINDSIGHT}</h2><p>{BOTH_WAYS}</p>", _table(_readable_hindsight(comparison.hindsight))]
+    if notes := comparison.report.lines():
+        body += ["<h2>Notes on the input</h2>", _list(notes)]
+    script = chart_script().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>Post-processing methods compared</title><style>{STYLE}{chart_style()}</style></head>\n"
+        f"<body>{''.join(body)}<script>{script}</script></body></html>\n"
+    )
+
+
+def _groups(changes: pd.DataFrame) -> list[str]:
+    return list(changes.columns[: changes.columns.get_loc("method")])
+
+
+def _sections(comparison: Comparison) -> list[tuple[str, pd.DataFrame]]:
+    groups = _groups(comparison.changes)
+    if not groups:
+        return [("All forecasts", comparison.changes)]
+    sections = []
+    for _, rows in comparison.changes.groupby(groups, sort=False, dropna=False):
+        names = as_text(rows[groups].head(1)).iloc[0].items()
+        title = ", ".join(text if name in UNIT else f"{name} {text}" for name, text in names)
+        sections.append((title, rows.drop(columns=groups)))
+    return sections
+
+
+def _advice(comparison: Comparison) -> list[str]:
+    return [
+        f"{row.model}, {row.target_type}. {row.reason}" for row in comparison.recommendations.itertuples()
+    ]
+
+
+def _list(lines: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"

@@ -1,0 +1,118 @@
+"""The names that columns go by in the wild, and what a target's name says."""
+
+import re
+from itertools import chain
+
+from postforecasts.core.errors import some
+from postforecasts.hub.files.cells import fold
+from postforecasts.hub.files.sheet import plain
+
+UNSPECIFIED = "all"  # the location or target of a table that has no such column
+#: Our name for each column, then the others that it may have, in order of preference.
+Roles = dict[str, tuple[str, ...]]
+SHARED: Roles = {
+    "location": ("location", "location_id", "location_code", "geo_value", "fips", "region", "country"),
+    "target_type": ("target_type", "target_variable", "target", "signal"),
+    "horizon": ("horizon",),
+    "forecast_date": ("reference_date", "origin_date", "forecast_date"),
+    "output_type": ("output_type", "type"),
+}
+FORECAST_COLUMNS = SHARED | {
+    "model": ("model", "model_id"),
+    "target_end_date": ("target_end_date", "target_date", "date"),
+    "quantile": ("quantile", "quantile_level", "output_type_id", "type_id"),
+    "sample": ("sample", "sample_id", "draw"),
+    "prediction": ("prediction", "predicted", "value"),
+    "true_value": ("true_value", "observed", "observation", "oracle_value"),
+}
+OUTCOME_COLUMNS = SHARED | {
+    "target_end_date": (
+        "target_end_date",
+        "target_date",
+        "date",
+        "week_end_date",
+        "truth_date",
+        "time_value",
+        "time",
+        "day",
+    ),
+    "true_value": ("oracle_value", "observation", "true_value", "observed", "value"),
+    "as_of": ("as_of",),
+}
+KNOWN_NAMES = frozenset(chain(*FORECAST_COLUMNS.values(), *OUTCOME_COLUMNS.values()))
+#: Too short to mean anything alone, so they count only in a table that has the first two.
+STATSFORECAST = {
+    "location": "unique_id",
+    "target_end_date": "ds",
+    "forecast_date": "cutoff",
+    "true_value": "y",
+}
+_LEVEL = re.compile(r"(quantile|percentile|q|p|x)?[ _]?(\d+(?:[.,]\d+)?|[.,]\d+) ?(%)?", re.ASCII)
+
+
+def level_header(name: str) -> re.Match[str] | None:
+    """Match a header that names a level, such as ``0.025``, ``q0.5``, ``q95`` or ``2.5%``."""
+    return _LEVEL.fullmatch(name.strip().lower())
+
+
+def assign_roles(header: list[str], roles: Roles) -> dict[str, int]:
+    """The position of each column that has a role."""
+    names = [plain(name) for name in header]
+    found = {role: next((name for name in known if name in names), None) for role, known in roles.items()}
+    if {"unique_id", "ds"} <= set(names):
+        found |= {role: name for role, name in STATSFORECAST.items() if name in names and not found[role]}
+    return {role: names.index(name) for role, name in found.items() if name}
+
+
+def lacks_column(role: str, roles: Roles, header: list[str]) -> str:
+    ours = "value" if role in ("prediction", "true_value") else role
+    return (
+        f"no column is named {' or '.join(roles[role] or [role])}; it has {some(header, 12)}. Add one, or say "
+        f"which it is with --column {ours}=NAME."
+    )
+
+
+_AHEAD = re.compile(r"(-?\d{1,4}) (wk|day) ahead (.+)", re.ASCII)
+_WEEKLY_NAMES = {"inc case": "Cases", "inc death": "Deaths"}
+_SYNONYMS = (
+    (r"\bincident\b", "inc"),
+    (r"\bcumulative\b", "cum"),
+    (r"\bhospitali[sz]ations?\b", "hosp"),
+    (r"\b(case|death)s\b", r"\1"),
+    (r"^(wk|weekly|daily|day) ", ""),
+    (r"^(case|death|hosp)$", r"inc \1"),
+)
+
+
+def split_step_ahead(target: str) -> tuple[int, int, str] | None:
+    """Take ``2 wk ahead inc case`` apart into the horizon, its unit in days, and the target type."""
+    match = _AHEAD.fullmatch(" ".join(fold(target).split()))
+    if not match:
+        return None
+    if match[2] == "day":
+        return int(match[1]), 1, f"daily {match[3]}"
+    return int(match[1]), 7, _WEEKLY_NAMES.get(match[3], match[3])
+
+
+def with_horizon(target: str, horizon: int) -> str:
+    """The reverse of :func:`split_step_ahead`."""
+    name = next((old for old, new in _WEEKLY_NAMES.items() if new == target), target)
+    return f"{horizon} {'day' if name.startswith('daily ') else 'wk'} ahead {name.removeprefix('daily ')}"
+
+
+def without_horizon(target: str) -> str:
+    return step[2] if (step := split_step_ahead(target)) else target
+
+
+def unit_in_name(target: str) -> int | None:
+    """The length in days of a target's step, if its name tells."""
+    words = set(re.split(r"[\W_]+", fold(target)))
+    return 7 if words & {"wk", "week", "weekly"} else 1 if words & {"day", "daily"} else None
+
+
+def same_signal(target: str) -> str:
+    """One spelling for ``Cases``, ``inc case`` and ``Incident Cases``, to match outcomes with forecasts."""
+    text = " ".join(fold(target).replace("_", " ").split())
+    for pattern, replacement in _SYNONYMS:
+        text = re.sub(pattern, replacement, text)
+    return text
