@@ -15,6 +15,11 @@ from postforecasts.methods.pretrained.stored import Fit
 HERE = Path(__file__).parent
 each_release = pytest.mark.parametrize("release", sorted(HERE.glob("*.json")), ids=lambda path: path.stem)
 MEMBERS = ["cqr", "qsa_flexible", "auto"]
+#: These defaults printed as 1, but stood for "not given", unlike a 1 that was passed. None says so.
+RESPELT = {
+    ("postforecasts.adjust_submission", "reporting_delay"): "KEYWORD_ONLY None",
+    ("postforecasts.compare_methods", "reporting_delay"): "KEYWORD_ONLY None",
+}
 
 
 def positional(arguments):
@@ -27,7 +32,7 @@ def test_names_keep_their_arguments(release):
     for name, then in json.loads(release.read_text()).items():
         if "." in name and (now := today[name]) != then:
             for argument, how in then.items():
-                assert now[argument] == how, (name, argument)
+                assert now[argument] == RESPELT.get((name, argument), how), (name, argument)
             assert positional(now)[: len(positional(then))] == positional(then), name
             added = [how for argument, how in now.items() if argument not in then]
             assert not [how for how in added if how.endswith("required") and "VAR_" not in how], name

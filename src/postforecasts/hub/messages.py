@@ -55,6 +55,16 @@ class Kind(Enum):
         "takes them as never issued. If they were, update your clone of the hub.",
     )
     UNLIMITED = WARNING, "{text}"
+    MEMBER_LACKS_LEVELS = (
+        WARNING,
+        "left out the forecasts of {model} that lack a level ({levels}), at every level: {cases}.",
+    )
+    FEW_MEMBERS = (
+        WARNING,
+        "{target} has fewer than {fewest} members (--min-members) in {cases}. {consequence}",
+    )
+    BROKEN_METADATA = WARNING, "{model} is no member, since its metadata cannot be read: {error}"
+    FROM_ENSEMBLE = WARNING, "{text}"
     BROKEN_CONFIG = WARNING, "went on without {error}"
     UNEVEN_LEVELS = (
         WARNING,
@@ -125,6 +135,7 @@ class Kind(Enum):
         NOTE,
         "The forecasts have no horizon, and their target dates are months apart. Counted it in months.",
     )
+    PERIODS = NOTE, "Took each period in {items} to stand for its last day."
     POINT_AS_MEDIAN = NOTE, "Took the point forecast of {items} as its median."
     SUMMED = NOTE, "Summed the daily outcomes for {items} to weeks ending on Saturday; part weeks have none."
     ZEROS = NOTE, "Matched location codes that differ only in leading zeros: {items}."

@@ -13,7 +13,7 @@ from postforecasts.core.filters import column_named
 from postforecasts.core.protocols import training_length
 from postforecasts.hub.findings import ReadReport
 from postforecasts.hub.jobs.cluster import over_partitions
-from postforecasts.hub.jobs.known_outcomes import ONE_DAY, OUTCOMES, KnownOutcomes
+from postforecasts.hub.jobs.known_outcomes import OUTCOMES, KnownOutcomes
 from postforecasts.hub.jobs.recommendation import UNIT, recommend
 from postforecasts.hub.jobs.replay import Replay
 from postforecasts.hub.jobs.scoring import Scale, mixes_targets, sum_by
@@ -54,7 +54,7 @@ def compare_methods(
     *,
     by: Any = tuple(UNIT),
     cv_init_training: float | None = None,
-    reporting_delay: int = ONE_DAY,
+    reporting_delay: int | None = None,
     min_history: int = 3,
     scale: str = "natural",
     offset: float = 1.0,

@@ -23,13 +23,6 @@ from postforecasts.hub.messages import Kind
 OUTCOMES = ("reported", "final")
 
 
-class _Unstated(int):
-    """A default that can be told from the same number given on purpose."""
-
-
-ONE_DAY = _Unstated(1)
-
-
 @dataclass(frozen=True)
 class KnownOutcomes:
     protocol: Protocol
@@ -38,8 +31,8 @@ class KnownOutcomes:
 
     @classmethod
     def of(cls, reporting_delay: int | None, min_history: int) -> "KnownOutcomes":
-        unstated = reporting_delay is None or reporting_delay is ONE_DAY
-        return cls(Protocol("realtime", None, 1 if unstated else reporting_delay, min_history), unstated)  # type: ignore[arg-type]
+        delay = 1 if reporting_delay is None else reporting_delay
+        return cls(Protocol("realtime", None, delay, min_history), cautious=reporting_delay is None)
 
     def as_reported(
         self,

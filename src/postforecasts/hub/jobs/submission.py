@@ -13,7 +13,7 @@ from postforecasts.core.errors import PostforecastsError, require
 from postforecasts.hub.findings import Findings, ReadReport
 from postforecasts.hub.jobs.adjusting import Adjust, Piece
 from postforecasts.hub.jobs.cluster import over_partitions
-from postforecasts.hub.jobs.known_outcomes import ONE_DAY, KnownOutcomes
+from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.messages import Kind
 from postforecasts.hub.opening import open_hub
 from postforecasts.hub.write.files import Output
@@ -51,7 +51,7 @@ def adjust_submission(
     hub: str | PathLike[str] | None = None,
     truth: Any = None,
     round: Any = "latest",
-    reporting_delay: int = ONE_DAY,
+    reporting_delay: int | None = None,
     min_history: int = 3,
     whole: bool | None = None,
     scheduler: str | None = None,
