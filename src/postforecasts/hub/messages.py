@@ -54,7 +54,7 @@ class Kind(Enum):
         "the hub has no copy of your forecasts of {items}, or none that can be read in full, so the limit on harm "
         "takes them as never issued. If they were, update your clone of the hub.",
     )
-    UNLIMITED = WARNING, "{text}"
+    UNLIMITED = WARNING, "{advice}"
     MEMBER_LACKS_LEVELS = (
         WARNING,
         "left out the forecasts of {model} that lack a level ({levels}), at every level: {cases}.",

@@ -89,7 +89,7 @@ def adjust_submission(
     findings, done = opened.findings, []
     output = Output(job.out, opened.inventory, opened.reader.rules, findings)
     if is_unlimited(chosen):
-        findings.add(Kind.UNLIMITED, text=UNLIMITED)
+        findings.add(Kind.UNLIMITED, advice=UNLIMITED)
     pieces: Iterable[Piece] = over_partitions(opened, job, scheduler, "Adjusting" if verbose else None)
     with output.opened() as add:
         for piece in _in_latest_round(list(pieces), findings) if job.round == "latest" else pieces:
