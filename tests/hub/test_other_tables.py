@@ -1,15 +1,22 @@
 """Ordinary tables from other tools, and time steps other than weeks that end on the target date."""
 
 import io
+from pathlib import PurePosixPath
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from spellings import as_text, assert_is_clean, read, typed, write
+from spellings import CLEAN, as_text, assert_is_clean, read, typed, write
 from typed_hubs import LAST, ROUNDS, TARGETS, TypedHub, assert_same_forecasts
 
 import postforecasts as pf
+from postforecasts.hub.configure.rules import Rules
+from postforecasts.hub.files.sources import Source
+from postforecasts.hub.findings import Findings
+from postforecasts.hub.read.layouts import forecast_rows
+from postforecasts.hub.read.rows import open_sheet
 
 STATSFORECAST = """\
 unique_id,ds,cutoff,y,ETS,ETS-lo-90,ETS-hi-90,Auto-ARIMA,Auto-ARIMA-lo-80,Auto-ARIMA-hi-80
@@ -162,3 +169,20 @@ def test_outcomes_with_a_column_for_each_target(tmp_path):
     hub.outcomes["flu_tests"] = 1
     with pytest.raises(pf.PostforecastsError, match="--column value=NAME"):
         read(hub.save(tmp_path / "unclear"))
+
+
+def test_the_rows_with_no_target_date_can_be_asked_for(tmp_path):
+    peaks = [
+        "2024-01-06,peak,NA,01,NA,quantile,0.25,70,",
+        "2024-01-06,peak,3,02,,quantile,0.75,90,",
+        "2024-01-06,peak,NA,01,NA,mean,NA,80,",
+    ]
+    file = write(tmp_path / "f.csv", CLEAN + "\n".join(peaks))
+    sheet = open_sheet(Source(file.name, PurePosixPath(file.name), file), Rules())
+    dated = forecast_rows(sheet, Rules(), Findings(), None)
+    undated = forecast_rows(sheet, Rules(), Findings(), None, undated=True)
+    assert list(undated) == list(dated) and len(dated["prediction"]) == 6
+    assert undated["prediction"].tolist() == [70, 90] and undated["_line"].tolist() == [8, 9]
+    assert np.isnat(undated["target_end_date"]).all()
+    np.testing.assert_array_equal(undated["horizon"], [np.nan, 3])
+    assert forecast_rows(sheet.take(np.arange(6)), Rules(), Findings(), None, undated=True) == {}

@@ -2,6 +2,7 @@
 
 import re
 from itertools import chain
+from typing import NamedTuple
 
 from postforecasts.core.errors import some
 from postforecasts.hub.files.cells import fold
@@ -10,6 +11,8 @@ from postforecasts.hub.files.sheet import plain
 UNSPECIFIED = "all"  # the location or target of a table that has no such column
 #: Our name for each column, then the others that it may have, in order of preference.
 Roles = dict[str, tuple[str, ...]]
+#: The position in a sheet of each column that has a role.
+Positions = dict[str, int]
 SHARED: Roles = {
     "location": ("location", "location_id", "location_code", "geo_value", "fips", "region", "country"),
     "target_type": ("target_type", "target_variable", "target", "signal"),
@@ -40,14 +43,18 @@ OUTCOME_COLUMNS = SHARED | {
     "as_of": ("as_of",),
 }
 KNOWN_NAMES = frozenset(chain(*FORECAST_COLUMNS.values(), *OUTCOME_COLUMNS.values()))
+#: A forecast date of this name is also the last date whose outcome the model saw.
+CUTOFF = "cutoff"
 #: Too short to mean anything alone, so they count only in a table that has the first two.
 STATSFORECAST = {
     "location": "unique_id",
     "target_end_date": "ds",
-    "forecast_date": "cutoff",
+    "forecast_date": CUTOFF,
     "true_value": "y",
 }
-_LEVEL = re.compile(r"(quantile|percentile|q|p|x)?[ _]?(\d+(?:[.,]\d+)?|[.,]\d+) ?(%)?", re.ASCII)
+_LEVEL = re.compile(
+    r"(quantile|percentile|q|p|x)?[ _]?(?P<number>\d+(?:[.,]\d+)?|[.,]\d+) ?(?P<percent>%)?", re.ASCII
+)
 
 
 def level_header(name: str) -> re.Match[str] | None:
@@ -55,13 +62,23 @@ def level_header(name: str) -> re.Match[str] | None:
     return _LEVEL.fullmatch(name.strip().lower())
 
 
-def assign_roles(header: list[str], roles: Roles) -> dict[str, int]:
-    """The position of each column that has a role."""
+def assign_roles(header: list[str], roles: Roles) -> Positions:
+    """Each role goes to the first of its names that the header has."""
     names = [plain(name) for name in header]
-    found = {role: next((name for name in known if name in names), None) for role, known in roles.items()}
-    if {"unique_id", "ds"} <= set(names):
-        found |= {role: name for role, name in STATSFORECAST.items() if name in names and not found[role]}
-    return {role: names.index(name) for role, name in found.items() if name}
+    is_statsforecast = "unique_id" in names and "ds" in names
+    positions = {}
+    for role, known in roles.items():
+        if is_statsforecast and role in STATSFORECAST:
+            known = (*known, STATSFORECAST[role])
+        present = [name for name in known if name in names]
+        if present:
+            positions[role] = names.index(present[0])
+    return positions
+
+
+def positions_of(positions: Positions, *roles: str) -> list[int]:
+    """Of those of the roles that the sheet has."""
+    return [positions[role] for role in roles if role in positions]
 
 
 def lacks_column(role: str, roles: Roles, header: list[str]) -> str:
@@ -84,30 +101,44 @@ _SYNONYMS = (
 )
 
 
-def split_step_ahead(target: str) -> tuple[int, int, str] | None:
-    """Take ``2 wk ahead inc case`` apart into the horizon, its unit in days, and the target type."""
+class StepAhead(NamedTuple):
+    horizon: int
+    days: int  # in one step
+    target: str
+
+
+def split_step_ahead(target: str) -> StepAhead | None:
+    """Take a name such as ``2 wk ahead inc case`` apart."""
     match = _AHEAD.fullmatch(" ".join(fold(target).split()))
     if not match:
         return None
-    if match[2] == "day":
-        return int(match[1]), 1, f"daily {match[3]}"
-    return int(match[1]), 7, _WEEKLY_NAMES.get(match[3], match[3])
+    horizon, unit, signal = match.groups()
+    if unit == "day":
+        return StepAhead(int(horizon), 1, f"daily {signal}")
+    return StepAhead(int(horizon), 7, _WEEKLY_NAMES.get(signal, signal))
 
 
 def with_horizon(target: str, horizon: int) -> str:
     """The reverse of :func:`split_step_ahead`."""
-    name = next((old for old, new in _WEEKLY_NAMES.items() if new == target), target)
-    return f"{horizon} {'day' if name.startswith('daily ') else 'wk'} ahead {name.removeprefix('daily ')}"
+    if target.startswith("daily "):
+        return f"{horizon} day ahead {target.removeprefix('daily ')}"
+    signals = {ours: theirs for theirs, ours in _WEEKLY_NAMES.items()}
+    return f"{horizon} wk ahead {signals.get(target, target)}"
 
 
 def without_horizon(target: str) -> str:
-    return step[2] if (step := split_step_ahead(target)) else target
+    step = split_step_ahead(target)
+    return step.target if step else target
 
 
 def unit_in_name(target: str) -> int | None:
     """The length in days of a target's step, if its name tells."""
     words = set(re.split(r"[\W_]+", fold(target)))
-    return 7 if words & {"wk", "week", "weekly"} else 1 if words & {"day", "daily"} else None
+    if words & {"wk", "week", "weekly"}:
+        return 7
+    if words & {"day", "daily"}:
+        return 1
+    return None
 
 
 def same_signal(target: str) -> str:

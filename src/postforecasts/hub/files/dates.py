@@ -1,6 +1,7 @@
 """Cells as dates, however they are spelt, without ever guessing between day and month."""
 
 import re
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 
@@ -9,8 +10,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from postforecasts.core.arrays import Ints
 from postforecasts.hub.files.cells import MISSING, distinct, fold, is_text
+from postforecasts.hub.files.periods import are_spelt_periods, spelt_last_day
 from postforecasts.hub.files.sheet import Sheet
+from postforecasts.hub.files.sources import FileError
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: n + 1 for n, name in enumerate(_MONTHS.split()) for size in (3, 4, 9)}
@@ -18,6 +22,17 @@ _CLOCK = re.compile(r"[ t]\d{1,2}:\d{2}(:\d{2}(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\
 _THREE_PARTS = re.compile(r"(\d{1,4}|[a-z]+)[-/., ]+(\d{1,2}|[a-z]+)[-/., ]+(\d{1,4})\.?", re.ASCII)
 _WHOLE = re.compile(r"(-?\d{1,8})(\.0*)?", re.ASCII)
 SERIALS = range(30_000, 60_000)  # 1982 to 2064 as a spreadsheet counts; other whole numbers are integer days
+SERIAL_ZERO = date(1899, 12, 30)
+
+#: What a value means if the file puts the day first ("dmy"), and the month first ("mdy"), where it can.
+Readings = dict[str, date | int]
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    values: list[str]  # the distinct ones
+    codes: Ints
 
 
 def read_dates(sheet: Sheet, indices: list[int], order: str | None) -> list[np.ndarray]:
@@ -25,89 +40,102 @@ def read_dates(sheet: Sheet, indices: list[int], order: str | None) -> list[np.n
 
     The columns are read together, since one date past the 12th settles the order for the whole file.
     """
-    columns = [distinct(sheet, index) for index in indices]
-    readings = {
-        value: _readings(value, order)
-        for values, _ in columns
-        for value in values
-        if fold(value) not in MISSING
-    }
+    columns = [_column(sheet, index) for index in indices]
+    readings = {}
+    for column in columns:
+        for value in column.values:
+            if fold(value) not in MISSING:
+                readings[value] = _readings(value, order)
+    files_order = _order_of_file(readings, sheet, columns)
+    times = {value: by_order[files_order] for value, by_order in readings.items()}
 
-    def refuse(value: str, problem: str) -> Exception:
-        index, (values, codes) = next(
-            pair for pair in zip(indices, columns, strict=True) if value in pair[1][0]
-        )
-        return sheet.error(
-            codes == values.index(value), f"{sheet.header[index].strip()} {value[:40]!r} {problem}"
-        )
-
-    orders = {"dmy", "mdy"}
-    for value, options in readings.items():
-        if not options:
-            raise refuse(value, "is not a date. Write it as 2024-01-31; a two-digit year needs --date-order.")
-        orders &= set(options)
-        if not orders:
-            raise refuse(value, "has day and month in another order than earlier dates. Write 2024-01-31.")
-    for value, options in readings.items():
-        if len({options[choice] for choice in orders}) > 1:
-            raise refuse(value, "could be day first or month first. Give --date-order dmy or mdy.")
-    chosen = {value: options[min(orders)] for value, options in readings.items()}
-    whole_days = [value for value, time in chosen.items() if isinstance(time, int)]
-    if 0 < len(whole_days) < len(chosen):
-        raise refuse(whole_days[0], "is a number among dates. Write it as 2024-01-31.")
+    whole_days = [value for value, time in times.items() if isinstance(time, int)]
+    if 0 < len(whole_days) < len(times):
+        raise _refusal(sheet, columns, whole_days[0], "is a number among dates. Write it as 2024-01-31.")
     kind = float if whole_days else "datetime64[D]"
-    return [np.array([chosen.get(value) for value in values], dtype=kind)[codes] for values, codes in columns]
+    arrays = []
+    for column in columns:
+        distinct_times = np.array([times.get(value) for value in column.values], dtype=kind)
+        arrays.append(distinct_times[column.codes])
+    return arrays
 
 
-def refuse_hours(sheet: Sheet, index: int, series: list[int]) -> None:
-    """A time of day is read past, unless it is all that tells two steps of one of the ``series`` apart."""
-    column = getattr(sheet.columns[index], "dictionary", sheet.columns[index])
-    if not pa.types.is_timestamp(column.type) and not (
-        is_text(column) and pc.any(pc.match_substring(column, ":")).as_py()
-    ):
-        return
+def _column(sheet: Sheet, index: int) -> _Column:
     values, codes = distinct(sheet, index)
-    clocks = [_CLOCK.search(fold(value)) for value in values if ":" in value]
-    if len({clock[0] for clock in clocks if clock}) < 2:
-        return
-    steps = pd.DataFrame(
-        {column: distinct(sheet, column)[1] for column in series} | {index: codes}
-    ).drop_duplicates()
-    steps = steps[np.array([":" in value for value in values])[steps[index]]]
-    days = np.array([_CLOCK.sub("", fold(value)) for value in values])[steps[index]]
-    if (clashing := steps.drop(columns=index).assign(day=days).duplicated(keep=False)).any():
-        problem = "has several times on one day, and steps shorter than a day are not supported."
-        remedy = "Sum them to days, or number the steps 1, 2, 3 in place of the dates."
-        raise sheet.error(
-            steps.index[clashing].to_numpy(), f"{sheet.header[index].strip()} {problem} {remedy}"
-        )
+    if are_spelt_periods(values):
+        values = [spelt_last_day(value) for value in values]
+    return _Column(sheet.header[index].strip(), values, codes)
+
+
+def _order_of_file(readings: dict[str, Readings], sheet: Sheet, columns: list[_Column]) -> str:
+    """An order in which every value is a date. If both are, they must give the same dates."""
+    orders = {"dmy", "mdy"}
+    for value, by_order in readings.items():
+        if not by_order:
+            problem = "is not a date. Write it as 2024-01-31; a two-digit year needs --date-order."
+            raise _refusal(sheet, columns, value, problem)
+        orders &= set(by_order)
+        if not orders:
+            problem = "has day and month in another order than earlier dates. Write 2024-01-31."
+            raise _refusal(sheet, columns, value, problem)
+    for value, by_order in readings.items():
+        if len(orders) > 1 and by_order["dmy"] != by_order["mdy"]:
+            problem = "could be day first or month first. Give --date-order dmy or mdy."
+            raise _refusal(sheet, columns, value, problem)
+    return min(orders)
+
+
+def _refusal(sheet: Sheet, columns: list[_Column], value: str, problem: str) -> FileError:
+    """It names the rows of the first column that has the value."""
+    column = next(column for column in columns if value in column.values)
+    rows = column.codes == column.values.index(value)
+    return sheet.error(rows, f"{column.name} {value[:40]!r} {problem}")
 
 
 @lru_cache(maxsize=2**13)  # a hub's files repeat the same dates
-def _readings(value: str, order: str | None) -> dict[str, date | int]:
-    """What a value means if the file puts the day first, and if it puts the month first."""
+def _readings(value: str, order: str | None) -> Readings:
     text = _CLOCK.sub("", fold(value))
-    certain: date | int | None = None
     if whole := _WHOLE.fullmatch(text):
-        number = int(whole[1])
-        if number >= 10**7:
-            certain = _date(str(number // 10**4), str(number // 100 % 100), str(number % 100))
-        else:
-            certain = date(1899, 12, 30) + timedelta(number) if number in SERIALS else number
-    elif parts := _THREE_PARTS.fullmatch(text):
+        return _in_either_order(_from_number(int(whole[1])))
+    if parts := _THREE_PARTS.fullmatch(text):
         first, second, third = parts.groups()
-        if len(first) == 4 and first.isdigit():
-            certain = _date(first, second, third)
-        elif order == "ymd":
-            certain = _date("20" + first, second, third)
-        elif len(third) == 4 or (len(third) == 2 and (order or first.isalpha())):
-            year = third if len(third) == 4 else "20" + third
-            both = {"dmy": _date(year, second, first), "mdy": _date(year, first, second)}
-            if first.isalpha() or second.isalpha() or order:
-                certain = both["mdy" if first.isalpha() else "dmy" if second.isalpha() else str(order)]
-            else:
-                return {name: reading for name, reading in both.items() if reading}
-    return {} if certain is None else {"dmy": certain, "mdy": certain}
+        return _from_parts(first, second, third, order)
+    return {}
+
+
+def _in_either_order(time: date | int | None) -> Readings:
+    return {} if time is None else {"dmy": time, "mdy": time}
+
+
+def _from_number(number: int) -> date | int | None:
+    if number >= 10**7:
+        digits = str(number)
+        return _date(digits[:4], digits[4:6], digits[6:])
+    if number in SERIALS:
+        return SERIAL_ZERO + timedelta(number)
+    return number
+
+
+def _from_parts(first: str, second: str, third: str, order: str | None) -> Readings:
+    if len(first) == 4 and first.isdigit():
+        return _in_either_order(_date(first, second, third))
+    if order == "ymd":
+        return _in_either_order(_date("20" + first, second, third))
+
+    if len(third) == 4:
+        year = third
+    elif len(third) == 2 and (order or first.isalpha()):
+        year = "20" + third
+    else:
+        return {}
+    both = {"dmy": _date(year, second, first), "mdy": _date(year, first, second)}
+    if first.isalpha():
+        return _in_either_order(both["mdy"])
+    if second.isalpha():
+        return _in_either_order(both["dmy"])
+    if order:
+        return _in_either_order(both[order])
+    return {name: reading for name, reading in both.items() if reading}
 
 
 def _date(year: str, month: str, day: str) -> date | None:
@@ -116,3 +144,35 @@ def _date(year: str, month: str, day: str) -> date | None:
     except ValueError:
         return None
     return found if 1800 <= found.year <= 2200 else None
+
+
+def refuse_hours(sheet: Sheet, index: int, series: list[int]) -> None:
+    """A time of day is read past, unless it is all that tells two steps of one of the ``series`` apart."""
+    if not _may_hold_times(sheet.columns[index]):
+        return
+    values, codes = distinct(sheet, index)
+    clocks = [_CLOCK.search(fold(value)) for value in values if ":" in value]
+    if len({clock[0] for clock in clocks if clock}) < 2:
+        return
+
+    has_clock = np.array([":" in value for value in values])
+    days = np.array([_CLOCK.sub("", fold(value)) for value in values])
+    rows = pd.DataFrame({column: distinct(sheet, column)[1] for column in series})
+    rows["time"] = codes
+    steps = rows[has_clock[codes]].drop_duplicates()
+    by_day = steps.assign(time=days[steps["time"]])
+    clashing = by_day.duplicated(keep=False)
+    if clashing.any():
+        problem = (
+            f"{sheet.header[index].strip()} has several times on one day, and steps shorter than a day are not "
+            "supported. Sum them to days, or number the steps 1, 2, 3 in place of the dates."
+        )
+        raise sheet.error(steps.index[clashing].to_numpy(), problem)
+
+
+def _may_hold_times(column: pa.Array) -> bool:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary
+    if is_text(column):
+        return bool(pc.any(pc.match_substring(column, ":")).as_py())
+    return pa.types.is_timestamp(column.type)

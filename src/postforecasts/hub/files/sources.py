@@ -18,13 +18,15 @@ MAX_ARCHIVE_BYTES = 8 * 2**30
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 2_000
 # Forecast files shrink some 10 to 30 times. Small files may unpack to 64 MiB whatever their ratio.
-MAX_RATIO, ALWAYS_ALLOWED = 200, 64 * 2**20
+MAX_RATIO = 200
+ALWAYS_ALLOWED = 64 * 2**20
 MAX_COLUMNAR_RATIO = 1000  # Parquet stores a repeated name in almost no space
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".arrow", ".feather", ".xlsx")
 #: As in `forecast.brotli.parquet`.
 COMPRESSIONS = ("snappy", "gzip", "gz", "brotli", "zstd", "lz4", "lzo", "bz2")
 ARCHIVE_SUFFIXES = (".tar.gz", ".tgz", ".tar")
+GZIP = b"\x1f\x8b"  # the first bytes of such a file
 
 
 class FileError(PostforecastsError):
@@ -34,14 +36,18 @@ class FileError(PostforecastsError):
         self, message: str, files: Iterable[str] = (), problem: str = "", rows: Iterable[int] = ()
     ) -> None:
         super().__init__(message)
+        self.files = tuple(files)
+        self.rows = list(rows)
         #: The message is the place followed by the problem, whose later sentences give the remedy.
-        self.files, self.problem, self.rows = tuple(files), problem or message, list(rows)
+        self.problem = problem or message
         #: Set once it is known that the files are forecasts, and that the hub has others.
         self.skippable = False
 
     @property
     def place(self) -> str:
-        return str(self).removesuffix(f": {self.problem}") if self.problem != str(self) else some(self.files)
+        if self.problem == str(self):
+            return some(self.files)
+        return str(self).removesuffix(f": {self.problem}")
 
 
 def file_error(
@@ -52,7 +58,10 @@ def file_error(
 
 
 def place_of(name: str, rows: list[int]) -> str:
-    return f"{name}, row{'s' * (len(rows) > 1)} {some(rows)}" if rows else name
+    if not rows:
+        return name
+    word = "row" if len(rows) == 1 else "rows"
+    return f"{name}, {word} {some(rows)}"
 
 
 def unpacked_limit(packed: int, most: int = MAX_FILE_BYTES, ratio: int = MAX_RATIO) -> int:
@@ -61,6 +70,11 @@ def unpacked_limit(packed: int, most: int = MAX_FILE_BYTES, ratio: int = MAX_RAT
 
 def too_large(name: str, limit: str) -> FileError:
     return file_error(name, f"it is past the size limit of {limit}. If it is genuine, unpack or split it.")
+
+
+def check_unpacked(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise too_large(name, f"{mebibytes(limit)} unpacked")
 
 
 def mebibytes(size: int) -> str:
@@ -98,8 +112,9 @@ class Source:
 
     def same(self, other: "Source") -> bool:
         """Whether both are one file on disk, under one name."""
-        alike = self.relative.name == other.relative.name
-        return bool(alike and self.path and other.path and self.path.samefile(other.path))
+        if self.path is None or other.path is None:
+            return False
+        return self.relative.name == other.relative.name and self.path.samefile(other.path)
 
     def read(self) -> bytes:
         """The content, with gzip undone."""
@@ -109,11 +124,10 @@ class Source:
                 if data.stat().st_size > MAX_FILE_BYTES:
                     raise too_large(self.name, mebibytes(MAX_FILE_BYTES))
                 data = data.read_bytes()
-            if data[:2] == b"\x1f\x8b":
+            if data[:2] == GZIP:
                 limit = unpacked_limit(len(data))
                 data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-                if len(data) > limit:
-                    raise too_large(self.name, f"{mebibytes(limit)} unpacked")
+                check_unpacked(self.name, len(data), limit)
         except (OSError, EOFError, zlib.error) as error:
             raise file_error(self.name, f"it cannot be read ({error}). Copy or download it again.") from error
         return data
@@ -121,13 +135,13 @@ class Source:
 
 def archive_members(path: Path, wanted: Callable[[PurePosixPath], bool]) -> Iterator[Source]:
     """Stream the wanted files of a tar archive, unpacking nothing to disk."""
-    limit, total = unpacked_limit(path.stat().st_size, MAX_ARCHIVE_BYTES), 0
+    limit = unpacked_limit(path.stat().st_size, MAX_ARCHIVE_BYTES)
+    total = 0
     try:
         with tarfile.open(path, "r:*") as archive:
             for member in archive:
                 total += member.size + tarfile.BLOCKSIZE
-                if total > limit:
-                    raise too_large(str(path), f"{mebibytes(limit)} unpacked")
+                check_unpacked(str(path), total, limit)
                 relative = PurePosixPath(*(part for part in member.name.split("/") if part))
                 if member.isfile() and not any(map(is_hidden, relative.parts)) and wanted(relative):
                     stream = archive.extractfile(member)

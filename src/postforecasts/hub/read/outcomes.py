@@ -13,7 +13,7 @@ from postforecasts.core.versions import DATE, as_published, changes_only, is_par
 from postforecasts.hub.configure.names import OUTCOME_COLUMNS, assign_roles, lacks_column, without_horizon
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.files import cells
-from postforecasts.hub.files.dates import read_dates, refuse_hours
+from postforecasts.hub.files.dates import refuse_hours
 from postforecasts.hub.files.sheet import ColumnsError, Sheet, plain
 from postforecasts.hub.files.sources import FileError, file_error
 from postforecasts.hub.findings import Findings
@@ -187,7 +187,7 @@ def _outcome_rows(rules: Rules, sheet: Sheet, findings: Findings) -> Columns:
         sheet = sheet.take(np.flatnonzero(~np.isin(list(map(cells.fold, kinds)), ["pmf", "cdf"])[codes]))
     times = [role for role in (DATE, "as_of", "forecast_date") if role in roles]
     numeric = [role for role in ("true_value", "horizon") if role in roles]
-    values = read_dates(sheet, [roles[role] for role in times], rules.date_order)
+    values = list(shared.date_columns(sheet, roles, times, rules, findings).values())
     values += cells.read_numbers(sheet, [roles[role] for role in numeric], rules.decimal)
     columns: Columns = dict(zip([*times, *numeric], values, strict=True))
     if "location" in roles:

@@ -1,7 +1,7 @@
 """What forecasts and outcomes share: from a file's cells to one table whose rows know where they came from."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 from urllib.parse import unquote
 
@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from postforecasts.core.arrays import Ints
+from postforecasts.core.arrays import Bools, Ints
 from postforecasts.core.errors import some
 from postforecasts.core.table import FITTED_PREFIX, WEIGHT_PREFIX
-from postforecasts.hub.configure.names import level_header
+from postforecasts.hub.configure.names import CUTOFF, Positions, level_header
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.files import cells
+from postforecasts.hub.files.dates import read_dates
+from postforecasts.hub.files.periods import held_periods
 from postforecasts.hub.files.reading import read_sheet
 from postforecasts.hub.files.sheet import Sheet, plain
 from postforecasts.hub.files.sources import FileError, Source, file_error, place_of
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.messages import Kind
 
+#: One file's rows, as NumPy or Arrow arrays by name.
 Columns = dict[str, Any]
-TIMES = ("forecast_date", "target_end_date", "as_of")
+TIMES = ("forecast_date", "target_end_date", "as_of", CUTOFF)
 #: Columns that only the reader needs: where a row came from, and what it belongs to.
 ORIGIN = ("_file", "_row", "_column", "_line", "_step", "_derived", "_repeat", "_forecast", "_first_day")
 #: A file with more kinds of flaw than this is set aside whole.
@@ -32,14 +35,21 @@ MOST_FLAWS = 10
 def open_sheet(source: Source, rules: Rules, folders: bool = True) -> Sheet:
     """``folders`` adds the columns that a partitioned data set keeps in its paths, as in ``target=cases/``."""
     sheet = read_sheet(source, rules.known_names, rules.encoding, rules.sheet, rules.decimal)
-    pairs = [part.split("=", 1) for part in source.relative.parts[:-1] if folders and "=" in part]
-    added = {key: pa.repeat(unquote(value), len(sheet)) for key, value in pairs if key not in sheet.header}
-    return replace(sheet, header=[*sheet.header, *added], columns=[*sheet.columns, *added.values()])
+    if not folders:
+        return sheet
+    in_path = {}
+    for folder in source.relative.parts[:-1]:
+        name, is_partition, value = folder.partition("=")
+        if is_partition and name not in sheet.header:
+            in_path[name] = unquote(value)
+    return sheet.with_constants(in_path)
 
 
 def see_header(sheet: Sheet, findings: Findings) -> None:
+    """Refuse two columns of one name, and note the names."""
     names = [name.strip() if level_header(name) else plain(name) for name in sheet.header if plain(name)]
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
+    repeated = sorted({name for name in names if names.count(name) > 1})
+    if repeated:
         raise file_error(sheet.name, f"two columns are named {some(repeated)}. Remove or rename one.")
     findings.see("headers", map(plain, sheet.header))
     if sheet.guessed_encoding:
@@ -53,25 +63,34 @@ def usable_part(
 
     A flaw that lies in no row, or in most, is the whole file's and is raised.
     """
-    kept, flaws = np.ones(len(sheet), dtype=bool), list[FileError]()
+    kept = np.ones(len(sheet), dtype=bool)
+    flaws: list[FileError] = []
+    remaining = sheet
     while True:
-        own = Findings()
+        of_attempt = Findings()
         try:
-            columns = read(sheet.take(np.flatnonzero(kept)) if flaws else sheet, own)
+            columns = read(remaining, of_attempt)
             break
         except FileError as error:
             flaws.append(error)
-            flawed = np.isin(sheet.row_numbers, error.rows)
-            groups = cells.combinations((cells.distinct(sheet, index) for index in key), len(sheet))
-            kept &= ~(np.isin(groups, groups[flawed]) if key else flawed)
+            kept &= ~_touched_by(error, sheet, key)
             if not error.rows or len(flaws) > MOST_FLAWS or kept.mean() < 0.5:
                 raise flaws[0] from None
-    findings.merge(own)
+            remaining = sheet.take(np.flatnonzero(kept))
+    findings.merge(of_attempt)
     for flaw in flaws:
         set_aside(flaw, "forecasts" if key else "outcomes", findings)
-    return (
-        columns | {"_row": np.flatnonzero(kept)[columns["_row"]]} if flaws and "_row" in columns else columns
-    )
+    if flaws and "_row" in columns:
+        columns["_row"] = np.flatnonzero(kept)[columns["_row"]]
+    return columns
+
+
+def _touched_by(error: FileError, sheet: Sheet, key: list[int]) -> Bools:
+    flawed = np.isin(sheet.row_numbers, error.rows)
+    if not key:
+        return flawed
+    groups = cells.combinations([cells.distinct(sheet, index) for index in key], len(sheet))
+    return np.isin(groups, groups[flawed])
 
 
 def set_aside(error: FileError, what: str, findings: Findings) -> None:
@@ -81,31 +100,55 @@ def set_aside(error: FileError, what: str, findings: Findings) -> None:
 def reason_of(error: FileError) -> str:
     """A user cannot edit the hub, so the remedy is worth giving only if it is an option or a command."""
     reason, _, remedy = error.problem.partition(". ")
-    return (error.problem if " --" in remedy or "`" in remedy else reason).rstrip(".")
+    if " --" in remedy or "`" in remedy:
+        return error.problem.rstrip(".")
+    return reason.rstrip(".")
+
+
+def date_columns(
+    sheet: Sheet, roles: Positions, wanted: Iterable[str], rules: Rules, findings: Findings
+) -> Columns:
+    """The dates of those ``wanted`` roles that the sheet has."""
+    present = [role for role in wanted if role in roles]
+    indices = [roles[role] for role in present]
+    dates = read_dates(sheet, indices, rules.date_order)
+    for index in indices:
+        if held_periods(sheet, index):
+            findings.add(Kind.PERIODS, sheet.header[index].strip())
+    return dict(zip(present, dates, strict=True))
 
 
 def target_column(sheet: Sheet, index: int, rules: Rules) -> tuple[list[str], Ints]:
     """The targets of a column by the names that forecasts and outcomes share, and each row's place among them."""
-    header = [plain(name) for name in sheet.header]
-    fitting = (keys for keys in rules.target_keys if keys[0] == header[index] and set(keys) <= set(header))
     values, codes = cells.filled(sheet, index)
-    parts: list[tuple[str, ...]] = [(value,) for value in values]
-    for key in next(fitting, ())[1:]:
-        more, own = cells.distinct(sheet, header.index(key))
-        codes, pairs = pd.factorize(codes.astype(np.int64) * len(more) + own)
-        parts = [(*parts[pair // len(more)], more[pair % len(more)]) for pair in pairs]
-    return [rules.target_names.get(frozenset(part), " ".join(part)) for part in parts], codes
+    targets: list[tuple[str, ...]] = [(value,) for value in values]
+    for other in _further_target_keys(sheet, index, rules):
+        other_values, other_codes = cells.distinct(sheet, other)
+        width = len(other_values)
+        codes, pairs = pd.factorize(codes.astype(np.int64) * width + other_codes)
+        targets = [(*targets[pair // width], other_values[pair % width]) for pair in pairs]
+    return [rules.target_names.get(frozenset(parts), " ".join(parts)) for parts in targets], codes
+
+
+def _further_target_keys(sheet: Sheet, index: int, rules: Rules) -> list[int]:
+    """A hub may name a target in several columns, of which that at ``index`` is the first."""
+    header = [plain(name) for name in sheet.header]
+    for keys in rules.target_keys:
+        if keys[0] == header[index] and set(keys) <= set(header):
+            return [header.index(key) for key in keys[1:]]
+    return []
 
 
 def text_column(sheet: Sheet, index: int) -> pa.Array:
-    return cells.spread(*cells.filled(sheet, index))
+    values, codes = cells.filled(sheet, index)
+    return cells.spread(values, codes)
 
 
 def constant_column(text: str, size: int) -> pa.Array:
     return pa.repeat(pa.scalar(text, pa.large_string()), size)
 
 
-def further_columns(sheet: Sheet, used: set[int], reserved: Any) -> Columns:
+def further_columns(sheet: Sheet, used: set[int], reserved: Container[str]) -> Columns:
     """The columns with no role, which may turn out to be tasks."""
     further = {}
     for index, header in enumerate(sheet.header):
@@ -121,13 +164,18 @@ def further_columns(sheet: Sheet, used: set[int], reserved: Any) -> Columns:
     return further
 
 
+def only_rows(columns: Columns, wanted: Bools) -> Columns:
+    if wanted.all():
+        return columns
+    rows = np.flatnonzero(wanted)
+    return {name: values.take(rows) for name, values in columns.items()}
+
+
 def with_dates(columns: Columns, reason: str, findings: Findings) -> Columns:
     """The rows that have a target date; no columns if there are none."""
     dated = ~np.isnan(columns["target_end_date"])
     findings.leave_out(reason, (~dated).sum())
-    if not dated.all():
-        columns = {name: values.take(np.flatnonzero(dated)) for name, values in columns.items()}
-    return columns if dated.any() else {}
+    return only_rows(columns, dated) if dated.any() else {}
 
 
 def stack(parts: dict[int, Columns], names: list[str]) -> pd.DataFrame:
@@ -135,25 +183,32 @@ def stack(parts: dict[int, Columns], names: list[str]) -> pd.DataFrame:
     by_kind = {columns["target_end_date"].dtype.kind: names[number] for number, columns in parts.items()}
     if len(by_kind) > 1:
         raise file_error(by_kind["f"], f"it has integer days, but {by_kind['M']} has dates. Use one kind.")
-    tables = []
-    for number, columns in parts.items():
-        size = len(columns["target_end_date"])
-        times = {name: _as_time(columns[name]) for name in TIMES if isinstance(columns.get(name), np.ndarray)}
-        tables.append(pa.table({"_file": np.full(size, number, dtype=np.int32)} | columns | times))
-    types: dict[str, set] = {}
-    for table in tables:
-        for column in table.schema:
-            types.setdefault(column.name, set()).add(column.type)
-    for name in [name for name, seen in types.items() if len(seen) > 1]:  # typed in one file, text in another
+    tables = [_as_table(number, columns) for number, columns in parts.items()]
+    for name in _of_several_types(tables):
         tables = [_as_text(table, name) for table in tables]
     whole = pa.concat_tables(tables, promote_options="default").combine_chunks()
     return whole.to_pandas(split_blocks=True, use_threads=False)
+
+
+def _as_table(number: int, columns: Columns) -> pa.Table:
+    file = np.full(len(columns["target_end_date"]), number, dtype=np.int32)
+    times = {name: _as_time(columns[name]) for name in TIMES if isinstance(columns.get(name), np.ndarray)}
+    return pa.table({"_file": file} | columns | times)
 
 
 def _as_time(values: np.ndarray) -> pa.Array:
     if values.dtype.kind == "M":
         return pa.array(values.astype("datetime64[us]"), from_pandas=True)
     return pa.array(values, from_pandas=True).cast(pa.int64())
+
+
+def _of_several_types(tables: list[pa.Table]) -> list[str]:
+    """The columns that are, say, typed in one file and text in another."""
+    types = defaultdict(set)
+    for table in tables:
+        for column in table.schema:
+            types[column.name].add(column.type)
+    return [name for name, seen in types.items() if len(seen) > 1]
 
 
 def _as_text(table: pa.Table, name: str) -> pa.Table:
@@ -166,7 +221,7 @@ def error_in(rows: pd.DataFrame, names: list[str], problem: str) -> FileError:
     """An error that names the files and rows from which these rows came."""
     lines = {names[number]: sorted(set(part)) for number, part in rows.groupby("_file")["_line"]}
     places = [place_of(name, numbers) for name, numbers in lines.items()]
-    return FileError(f"{' and '.join(places[:3])}: {problem}", lines, problem)
+    return FileError(f"{' and '.join(places[:3])}: {problem}", files=lines, problem=problem)
 
 
 def without_origin(rows: pd.DataFrame) -> pd.DataFrame:
