@@ -9,7 +9,7 @@ import typer
 from postforecasts import __version__
 from postforecasts.book.commands import pretraining, study
 from postforecasts.core.errors import PostforecastsError
-from postforecasts.hub.commands import ensemble, hub
+from postforecasts.hub.commands import adjust, compare, ensemble, score
 from postforecasts.hub.commands.options import say
 from postforecasts.hub.files.sources import FileError
 
@@ -21,9 +21,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    hub.score,
-    hub.compare,
-    hub.adjust,
+    score.score,
+    compare.compare,
+    adjust.adjust,
     ensemble.ensemble,
     study.book,
     study.data,
@@ -59,6 +59,8 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (PostforecastsError, OSError) as error:
-        skippable = isinstance(error, FileError) and error.skippable
-        say(f"Error: {error}" + " To go on without that file, give --skip-bad-files." * skippable)
+        message = f"Error: {error}"
+        if isinstance(error, FileError) and error.skippable:
+            message += " To go on without that file, give --skip-bad-files."
+        say(message)
         sys.exit(1)

@@ -3,26 +3,18 @@
 import re
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 from typer import Argument, Option
 
-from postforecasts.core.errors import PostforecastsWarning, require, require_known, some
-from postforecasts.core.filters import Condition
+from postforecasts.core.errors import PostforecastsError, PostforecastsWarning, require, require_known, some
 from postforecasts.core.formatting import aligned, three_digits, verdict, verdict_interval
 from postforecasts.ensembles.combining import NAMES, Recipe
 from postforecasts.ensembles.of_models import limit_of
 from postforecasts.explanation.limit import account_sentences
 from postforecasts.hub.commands import options as shared
-from postforecasts.hub.commands.options import (
-    Flags,
-    Texts,
-    method_options,
-    say,
-    split_commas,
-    with_shared_flags,
-)
+from postforecasts.hub.commands.options import Reading, Texts, filters, method_options, say, split_commas
 from postforecasts.hub.jobs.ensemble import Ensemble, EnsembleJob
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.members import Lineup
@@ -34,13 +26,9 @@ NAME = "postforecasts-ensemble"
 SETTINGS = ("weights", "by", "window", "lag", "per_level", "intercept", "adjust_members")
 
 
-@with_shared_flags
 def ensemble(
     hub: Annotated[Path, Argument(metavar="HUB", help="A hub's folder or tar archive.")],
-    reading: Flags,
-    learning: Flags,
-    limit: Flags,
-    out: Annotated[Path, Option(metavar="PATH", help="A file, or a folder that gets the hub's layout.")],
+    out: shared.Out,
     name: Annotated[
         str | None,
         Option(metavar="TEAM-MODEL", help=f"The ensemble's name. By default that in --out, or {NAME}."),
@@ -61,9 +49,28 @@ def ensemble(
     weight: Annotated[
         Texts, Option(metavar="MODEL=WEIGHT", help="For the weighted methods. May be repeated.")
     ] = None,
-    round: Annotated[str, Option(metavar="latest|all|DATE", help="The forecast date to write.")] = "latest",
+    round: shared.Round = "latest",
     option: Annotated[Texts, Option(metavar="NAME=VALUE", help=f"One of: {', '.join(SETTINGS)}.")] = None,
     verbose: shared.Verbose = False,
+    reporting_delay: shared.ReportingDelay = None,
+    min_history: shared.MinHistory = 3,
+    whole: shared.Whole = None,
+    max_harm: shared.MaxHarm = None,
+    season_start: shared.SeasonStart = None,
+    truth: shared.Truth = None,
+    model: shared.Models = None,
+    location: shared.Locations = None,
+    target: shared.Targets = None,
+    horizon: shared.Horizons = None,
+    where: shared.Where = None,
+    samples: shared.Samples = False,
+    skip_bad_files: shared.SkipBadFiles = False,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    date_order: shared.DateOrder = None,
+    daily: shared.Daily = None,
+    sheet: shared.Sheet = None,
+    column: shared.Columns = None,
 ) -> None:
     """Combine a hub's models, and write the ensemble as a submission.
 
@@ -74,37 +81,37 @@ def ensemble(
       postforecasts ensemble my-hub --name hub-guarded --out my-hub
       postforecasts ensemble my-hub --reference calibrated --round all --out replay
     """
-    settings: Flags = {"adjust_members": "pretrained", "by": "target_type"} | method_options(option)
-    for setting in settings:
-        require_known("option", setting, SETTINGS)
-    require(
-        all(isinstance(settings.get(one, 0), int) for one in ("window", "lag")),
-        "window and lag are whole days.",
-    )
-    settings["adjust_members"] = settings["adjust_members"] and configure(settings["adjust_members"])
+    settings = _settings(option)
+    members = [*split_commas(member), *(model or [])]
     if weight:
-        pairs = [re.fullmatch(r"(.+)=(\d*\.?\d+)", one) for one in weight]
-        require(all(pairs), "Write each --weight as MODEL=NUMBER, such as team-model=2.")
-        settings["weights"] = {pair[1]: float(pair[2]) for pair in pairs if pair}
-    # --model chooses members here, and must not filter the reference out.
-    chosen = [one for one in reading["where"] if isinstance(one, Condition) and one.column == "model"]
-    reading["where"] = [one for one in reading["where"] if one not in chosen]
-    members = [*split_commas(member), *(value for one in chosen for value in one.values)]
-    in_file = re.fullmatch(r"\d{4}-\d\d-\d\d-([^.]+)\..+", out.name)
-    name, members = (
-        name or (in_file[1] if in_file else NAME),
-        members or list(settings["weights"] if weight else []),
+        settings["weights"] = _weights(weight)
+        members = members or list(settings["weights"])
+    name = name or _name_in(out)
+    reading = Reading(
+        truth=truth,
+        # --model chooses members here, and must not filter the reference out.
+        where=filters(where, location=location, target=target, horizon=horizon),
+        samples=samples,
+        skip_bad_files=skip_bad_files,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        daily=daily,
+        sheet=sheet,
+        column=column,
     )
+
     job = EnsembleJob(
         Lineup(name, method, members, reference, round_day(round)),
-        Recipe(method, min_history=learning["min_history"], **settings),
-        limit_of(method, **limit),
-        KnownOutcomes.of(learning["reporting_delay"], learning["min_history"]),
-        learning["whole"],
+        Recipe(method, min_history=min_history, **settings),
+        limit_of(method, max_harm, season_start),
+        KnownOutcomes.of(reporting_delay, min_history),
+        whole,
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PostforecastsWarning)
         result = job.run(hub, out, **reading)
+
     against = reference or "the members' median"
     print(*result.files, sep="\n")
     say(*_members(result, name))
@@ -115,7 +122,36 @@ def ensemble(
     if round == "all" and len(result.changes):
         say(f"\nThe mean WIS of these rounds against {against}, on final outcomes:", _scores(result.changes))
     say(*result.report.remarks(Level.ROUTINE if verbose else Level.NOTE))
-    say(*dict.fromkeys(str(warning.message) for warning in caught if verbose))
+    if verbose:
+        say(*dict.fromkeys(str(warning.message) for warning in caught))
+
+
+def _settings(option: Texts) -> dict[str, Any]:
+    settings: dict[str, Any] = {"adjust_members": "pretrained", "by": "target_type"}
+    settings.update(method_options(option))
+    for setting in settings:
+        require_known("option", setting, SETTINGS)
+    for setting in ("window", "lag"):
+        require(isinstance(settings.get(setting, 0), int), "window and lag are whole days.")
+    if settings["adjust_members"]:
+        settings["adjust_members"] = configure(settings["adjust_members"])
+    return settings
+
+
+def _weights(given: list[str]) -> dict[str, float]:
+    weights = {}
+    for text in given:
+        pair = re.fullmatch(r"(.+)=(\d*\.?\d+)", text)
+        if pair is None:
+            raise PostforecastsError("Write each --weight as MODEL=NUMBER, such as team-model=2.")
+        weights[pair[1]] = float(pair[2])
+    return weights
+
+
+def _name_in(out: Path) -> str:
+    """A hub's files are called DATE-TEAM-MODEL, so the name of one says whose it is."""
+    in_file = re.fullmatch(r"\d{4}-\d\d-\d\d-([^.]+)\..+", out.name)
+    return in_file[1] if in_file else NAME
 
 
 def _members(result: Ensemble, name: str) -> list[str]:
@@ -125,21 +161,19 @@ def _members(result: Ensemble, name: str) -> list[str]:
         f"{name} has {len(weights)} members in the last round written, with these mean weights:",
         aligned(weights.reset_index(), dict.fromkeys(weights, "{:.2f}".format)),
     ]
-    reasons = (
-        dict.fromkeys(result.weights.index.difference(weights.index), "absent from the round")
-        | result.left_out
-    )
+    absent = result.weights.index.difference(weights.index)
+    reasons = dict.fromkeys(absent, "absent from the round") | result.left_out
     for reason in dict.fromkeys(reasons.values()):
-        lines.append(
-            f"Left out as {reason}: {some([one for one in reasons if reasons[one] == reason], 100)}."
-        )
+        models = [model for model in reasons if reasons[model] == reason]
+        lines.append(f"Left out as {reason}: {some(models, 100)}.")
     return lines
 
 
 def _scores(changes: pd.DataFrame) -> str:
     """Hubs do not score forecasts of past weeks, unless they ask for no others."""
     ahead = ~changes["account"].str.contains("past")
-    changes = changes[ahead] if ahead.any() else changes
+    if ahead.any():
+        changes = changes[ahead]
     columns = {
         "Target": changes["target_type"],
         "Account": changes["account"],

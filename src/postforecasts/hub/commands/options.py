@@ -1,20 +1,20 @@
-"""What the commands share: their flags, and how they print."""
+"""What the commands share: their flags, and how they print.
 
-import inspect
+Each flag that several commands have is a type here, which carries its help. A command lists the flags it takes.
+"""
+
 import json
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from enum import StrEnum
-from functools import wraps
-from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import pandas as pd
 from typer import Argument, Option
 
-from postforecasts.core.errors import PostforecastsError
+from postforecasts.core.errors import require
 from postforecasts.core.filters import Condition
 from postforecasts.core.formatting import aligned, printable, spreadsheet_safe_csv
 from postforecasts.hub.configure.options import ReadOptions
@@ -25,100 +25,114 @@ class Format(StrEnum):
     csv = "csv"
 
 
-FILTERS = ("model", "location", "target", "horizon")
-Flags = dict[str, Any]
 Texts = list[str] | None
+
 Input = Annotated[
     Path, Argument(metavar="INPUT", help="A hub's folder or tar archive, a model's folder, or a file.")
 ]
+Out = Annotated[Path, Option("--out", metavar="PATH", help="A file, or a folder that gets the hub's layout.")]
+Round = Annotated[str, Option("--round", metavar="latest|all|DATE", help="The forecast date to write.")]
 Style = Annotated[Format, Option("--format", help="csv gives full precision.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Also print routine notes on what was read.")]
 Settings = Annotated[
-    list[str] | None, Option("--option", metavar="NAME=VALUE", help="A method's option, such as window=8.")
+    Texts, Option("--option", metavar="NAME=VALUE", help="A method's option, such as window=8.")
+]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+# How forecasts are scored
+ScaleName = Annotated[str, Option("--scale", metavar="natural|log|sqrt", help="The scale to score on.")]
+Log = Annotated[bool, Option("--log", help="Short for --scale log.")]
+Offset = Annotated[float, Option("--offset", help="Added before the logarithm.")]
+ClipNegative = Annotated[
+    bool, Option("--clip-negative", help="On those scales, score negative values as zero.")
+]
+
+# What a method learns from, and what it may do
+ReportingDelay = Annotated[
+    int | None,
+    Option(
+        "--reporting-delay",
+        metavar="DAYS",
+        help="Days until an outcome is known. By default versions say, or else 1.",
+    ),
+]
+MinHistory = Annotated[
+    int, Option("--min-history", help="Leave a forecast alone with fewer known target dates than this.")
+]
+Whole = Annotated[
+    bool | None,
+    Option(
+        "--whole/--no-whole",
+        help="Round counts to whole numbers. By default, targets that came whole stay so.",
+    ),
+]
+MaxHarm = Annotated[
+    float | None,
+    Option("--max-harm", metavar="SHARE", help="Keep a season's WIS within 1 + this times the original's."),
+]
+SeasonStart = Annotated[
+    str | None,
+    Option("--season-start", metavar="MM-DD", help="When that limit starts afresh. By default 08-01."),
+]
+
+# What is read
+Truth = Annotated[
+    list[Path] | None,
+    Option("--truth", metavar="FILE", help="Outcomes; by default the hub's own. May be repeated."),
+]
+Models = Annotated[Texts, Option("--model", metavar="VALUE", help="Keep this model. May be repeated.")]
+Locations = Annotated[
+    Texts, Option("--location", metavar="VALUE", help="Keep this location. May be repeated.")
+]
+Targets = Annotated[Texts, Option("--target", metavar="VALUE", help="Keep this target. May be repeated.")]
+Horizons = Annotated[Texts, Option("--horizon", metavar="VALUE", help="Keep this horizon. May be repeated.")]
+Where = Annotated[
+    Texts,
+    Option("--where", metavar="FILTER", help="Such as 'location!=US' or 'horizon>=0'. May be repeated."),
 ]
 
 
-def _flag(name: str, kind: Any, default: Any, help: str, metavar: str | None = None) -> Parameter:
-    flag = "--" + name.replace("_", "-")
-    option = Option(f"{flag}/--no-{name}" if kind == bool | None else flag, metavar=metavar, help=help)
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+def _read_option(name: str) -> Any:
+    """The flag for a field of ``ReadOptions``, whose help also documents ``read_forecasts``."""
+    described = {field.name: field.metadata for field in fields(ReadOptions)}[name]
+    return Option("--" + name.replace("_", "-"), metavar=described["metavar"], help=described["help"])
 
 
-#: The flags that several commands have. A command that has an argument of a group's name gets its values.
-GROUPS = {
-    "scoring": [
-        _flag("scale", str, "natural", "The scale to score on.", "natural|log|sqrt"),
-        _flag("log", bool, False, "Short for --scale log."),
-        _flag("offset", float, 1.0, "Added before the logarithm."),
-        _flag("clip_negative", bool, False, "On those scales, score negative values as zero."),
-    ],
-    "learning": [
-        _flag(
-            "reporting_delay",
-            int | None,
-            None,
-            "Days until an outcome is known. By default versions say, or else 1.",
-            "DAYS",
-        ),
-        _flag("min_history", int, 3, "Leave a forecast alone with fewer known target dates than this."),
-        _flag(
-            "whole",
-            bool | None,
-            None,
-            "Round counts to whole numbers. By default, targets that came whole stay so.",
-        ),
-    ],
-    "limit": [
-        _flag(
-            "max_harm",
-            float | None,
-            None,
-            "Keep a season's WIS within 1 + this times the original's.",
-            "SHARE",
-        ),
-        _flag("season_start", str | None, None, "When that limit starts afresh. By default 08-01.", "MM-DD"),
-    ],
-    "reading": [
-        _flag(
-            "truth", list[Path] | None, None, "Outcomes; by default the hub's own. May be repeated.", "FILE"
-        ),
-        *(_flag(name, Texts, None, f"Keep this {name}. May be repeated.", "VALUE") for name in FILTERS),
-        _flag("where", Texts, None, "Such as 'location!=US' or 'horizon>=0'. May be repeated.", "FILTER"),
-        *(
-            _flag(one.name, one.type, one.default, one.metadata["help"], one.metadata["metavar"])
-            for one in fields(ReadOptions)
-        ),
-    ],
-    "running": [_flag("scheduler", str | None, None, "Run on this Dask cluster.", "ADDRESS")],
-}
+# How it is read
+Samples = Annotated[bool, _read_option("samples")]
+SkipBadFiles = Annotated[bool, _read_option("skip_bad_files")]
+Encoding = Annotated[str | None, _read_option("encoding")]
+Decimal = Annotated[str | None, _read_option("decimal")]
+DateOrder = Annotated[str | None, _read_option("date_order")]
+Daily = Annotated[str | None, _read_option("daily")]
+Sheet = Annotated[str | None, _read_option("sheet")]
+Columns = Annotated[Texts, _read_option("column")]
 
 
-def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Hand each group of flags over as the keyword arguments that the package's functions take."""
-    own = inspect.signature(command).parameters
+class Reading(TypedDict):
+    """The keyword arguments with which every job opens a hub. None is optional, so no command can forget one."""
 
-    @wraps(command)
-    def run(**given: Any) -> None:
-        groups = {
-            name: {one.name: given.pop(one.name) for one in GROUPS[name]} for name in own if name in GROUPS
-        }
-        reading = groups["reading"]
-        chosen = [Condition(name, "=", tuple(values)) for name in FILTERS if (values := reading.pop(name))]
-        reading["where"] = [*(reading["where"] or []), *chosen]
-        if groups.get("scoring", {}).pop("log", False):
-            groups["scoring"]["scale"] = "log"
-        groups.get("running", {})["verbose"] = sys.stderr.isatty()  # a bar would only clutter a log
-        command(**groups, **given)
-
-    flags = [one.replace(kind=one.KEYWORD_ONLY) for name, one in own.items() if name not in GROUPS]
-    flags += [one for name in GROUPS if name in own for one in GROUPS[name]]
-    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
-    run.__annotations__ = {one.name: one.annotation for one in flags}
-    return run
+    truth: list[Path] | None
+    where: list[str | Condition]
+    samples: bool
+    skip_bad_files: bool
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+    daily: str | None
+    sheet: str | None
+    column: Texts
 
 
-def split_commas(values: list[str] | None) -> list[str]:
-    return [part.strip() for value in values or [] for part in value.split(",") if part.strip()]
+def filters(where: Texts, **kept: Texts) -> list[str | Condition]:
+    """The ``--where`` filters, and one for each flag such as ``--model`` that was given."""
+    conditions = [Condition(column, "=", tuple(values)) for column, values in kept.items() if values]
+    return [*(where or []), *conditions]
+
+
+def split_commas(values: Texts) -> list[str]:
+    parts = [part.strip() for value in values or [] for part in value.split(",")]
+    return [part for part in parts if part]
 
 
 def literal(text: str) -> Any:
@@ -132,20 +146,31 @@ def literal(text: str) -> Any:
         return text
 
 
-def method_options(settings: list[str] | None) -> dict[str, Any]:
-    pairs = [setting.split("=", 1) for setting in settings or []]
-    if any(len(pair) != 2 for pair in pairs):
-        raise PostforecastsError("Write each --option as NAME=VALUE, such as window=8.")
-    return {name.strip().replace("-", "_"): literal(value.strip()) for name, value in pairs}
+def method_options(settings: Texts) -> dict[str, Any]:
+    options = {}
+    for setting in settings or []:
+        require("=" in setting, "Write each --option as NAME=VALUE, such as window=8.")
+        name, value = setting.split("=", 1)
+        options[name.strip().replace("-", "_")] = literal(value.strip())
+    return options
+
+
+def wants_progress() -> bool:
+    """A progress bar is for a terminal. It would only clutter a log."""
+    return sys.stderr.isatty()
 
 
 def say(*messages: str) -> None:
     sys.stdout.flush()  # so that the two streams keep their order in a log
     for message in messages:
-        sys.stderr.write("".join(printable(line) + "\n" for line in message.split("\n")))
+        for line in message.split("\n"):
+            sys.stderr.write(printable(line) + "\n")
 
 
 def show(
     table: pd.DataFrame, style: Format, formats: Mapping[str, Callable[[Any], str]] | None = None
 ) -> None:
-    print(spreadsheet_safe_csv(table) if style is Format.csv else aligned(table, formats) + "\n", end="")
+    if style is Format.csv:
+        print(spreadsheet_safe_csv(table), end="")
+    else:
+        print(aligned(table, formats))
