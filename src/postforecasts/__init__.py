@@ -32,6 +32,8 @@ from postforecasts.hub.jobs.submission import Submission, adjust_submission
 from postforecasts.hub.opening import read_forecasts, read_versions
 from postforecasts.methods import STUDY_METHODS, available_methods, configure, register_method
 from postforecasts.methods.options import Options
+from postforecasts.methods.own.by_round import by_round
+from postforecasts.methods.own.errors import MethodError
 from postforecasts.scoring.changes import eval_methods
 from postforecasts.scoring.of_methods import score_methods
 from postforecasts.scoring.scores import coverage, score, summarise_scores
@@ -51,8 +53,10 @@ if TYPE_CHECKING:
     from postforecasts.plots.scores import plot_coverage, plot_interval_coverage, plot_weights, plot_wis
 
 # Chapters that were downloaded from the first release import these two by their first addresses.
-filters = sys.modules["postforecasts.filters"] = import_module("postforecasts.core.filters")
-reproduction = sys.modules["postforecasts.reproduction"] = import_module("postforecasts.book.reproduction")
+filters = import_module("postforecasts.core.filters")
+sys.modules["postforecasts.filters"] = filters
+reproduction = import_module("postforecasts.book.reproduction")
+sys.modules["postforecasts.reproduction"] = reproduction
 
 __version__ = "0.1.0"
 __all__ = [
@@ -61,6 +65,7 @@ __all__ = [
     "Comparison",
     "Condition",
     "DataUnavailableError",
+    "MethodError",
     "Options",
     "PostforecastsError",
     "PostforecastsWarning",
@@ -69,6 +74,7 @@ __all__ = [
     "add_ensemble",
     "adjust_submission",
     "available_methods",
+    "by_round",
     "cleaning_steps",
     "collect_predictions",
     "compare_methods",
@@ -121,13 +127,11 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Load the charts on first use, since Altair is slow to import."""
-    for module in (
-        ("changes", "explanation", "forecasts", "rounds", "scores")
-        if name.startswith("plot_") and name in __all__
-        else ()
-    ):
-        if chart := getattr(import_module(f"postforecasts.plots.{module}"), name, None):
-            return chart
+    if name.startswith("plot_") and name in __all__:
+        for file in ("changes", "explanation", "forecasts", "rounds", "scores"):
+            module = import_module(f"postforecasts.plots.{file}")
+            if hasattr(module, name):
+                return getattr(module, name)
     raise AttributeError(f"module 'postforecasts' has no attribute {name!r}")
 
 

@@ -12,6 +12,7 @@ from postforecasts.core.errors import PostforecastsError
 from postforecasts.hub.commands import adjust, compare, ensemble, score
 from postforecasts.hub.commands.options import say
 from postforecasts.hub.files.sources import FileError
+from postforecasts.methods.own.errors import MethodError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -59,6 +60,8 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (PostforecastsError, OSError) as error:
+        if isinstance(error, MethodError) and error.trace:
+            say(error.trace)
         message = f"Error: {error}"
         if isinstance(error, FileError) and error.skippable:
             message += " To go on without that file, give --skip-bad-files."

@@ -1,4 +1,8 @@
-"""The one cross-validation loop."""
+"""The one cross-validation loop, and its entry from a long table.
+
+``update_predictions`` sorts the table into panels and makes a ``Loop``. For each method, ``Loop.run`` cuts the panels
+into batches that hold only what the protocol lets each forecast know, fits them, and applies any limit on harm.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -20,6 +24,8 @@ from postforecasts.core.protocols import Protocol
 from postforecasts.core.table import LEARNT_FROM, as_frame, parameter_columns, require_columns, select
 from postforecasts.methods import STUDY_METHODS, Method, MethodLike, resolve
 from postforecasts.methods.harm.guard import Issued, guard
+from postforecasts.methods.own.by_forecast import ByForecast
+from postforecasts.methods.own.by_round import ByRound
 from postforecasts.methods.pretrained.method import UNLIMITED, is_unlimited
 
 # Small enough for an even load on the threads, and large enough that they seldom wait for the GIL.
@@ -48,8 +54,10 @@ class Loop:
     needed: Bools | None = None
     _chunks: dict[tuple[str, ...], list[Chunk]] = field(default_factory=dict)
     _arranging: Lock = field(default_factory=Lock)  # methods may run side by side
-    _contexts: dict[Callable, list[Floats]] = field(default_factory=dict)
+    _contexts: dict[Callable, list[Any]] = field(default_factory=dict)
     _preparing: Lock = field(default_factory=Lock)
+    #: Each method of `by_round` that has run here, with its predictions.
+    _answered: list[tuple[ByRound, Floats]] = field(default_factory=list, init=False)
 
     @property
     def validation(self) -> Bools:
@@ -57,19 +65,21 @@ class Loop:
 
     def run(self, method: Method, bounds: Bounds | None = None, issued: Issued | None = None) -> list[Panel]:
         """The method's forecasts as they would be written: within the ``bounds``, and under its limit on harm."""
-        if method.limit is None:
-            proposals = self.propose(method)
-            return list(map(bounds.apply, proposals)) if bounds else proposals
-        require(
-            self.protocol.name == "realtime" or method.any_protocol,
-            f"{method.name} is under a limit on harm, which needs protocol='realtime'. Under "
-            f"{self.protocol.name!r} it would count outcomes that were not yet known.",
-        )
-        bounds = bounds or from_below(len(self.forecasts.outcomes), self.lower_limit)
-        return guard(self.forecasts, self.propose(method), self._real_time(), method.limit, bounds, issued)
+        if self.protocol.name != "realtime":
+            self._check_outside_real_time(method)
+        proposals = self.propose(method)
+        if method.limit is not None:
+            bounds = bounds or from_below(len(self.forecasts.outcomes), self.lower_limit)
+            return guard(self.forecasts, proposals, self._real_time(), method.limit, bounds, issued)
+        if bounds is not None:
+            return [bounds.apply(panel) for panel in proposals]
+        return proposals
 
     def propose(self, method: Method) -> list[Panel]:
+        """The method's forecasts before any limit on harm."""
         contexts = self._context(method.context) if method.context else []
+        if isinstance(method, ByRound):
+            return self._propose_by_round(method, contexts)
 
         def fit(chunk: Chunk) -> Adjustment:
             if not contexts:
@@ -77,7 +87,10 @@ class Loop:
             own = self.forecasts.panels[chunk.panel].forecasts[chunk.places]
             return method(replace(chunk.batch, context=contexts[chunk.kind][own]))
 
-        return self.map(method.name, fit, method.pool)
+        panels = self.map(method.name, fit, method.pool)
+        if isinstance(method, ByForecast):
+            method.warn_of_passed_over(panels, self.needed)
+        return panels
 
     def map(self, name: str, fit: Callable[[Chunk], Adjustment], pool: tuple[str, ...] = ()) -> list[Panel]:
         """Fit each chunk of series, pooled over the given columns, and put the results back in their places."""
@@ -85,41 +98,72 @@ class Loop:
             if pool not in self._chunks:
                 self._chunks[pool] = list(self._arrange(pool))
         chunks = self._chunks[pool]
+        results = run_all(fit, chunks, self.parallel, name if self.verbose else None)
+
         panels = [
             replace(one, quantiles=one.quantiles.copy(), parameters={}) for one in self.forecasts.panels
         ]
-        results = run_all(fit, chunks, self.parallel, name if self.verbose else None)
         # Written here and in order, since a later kind of knowledge goes over an earlier one.
-        for (_, number, places, _), result in zip(chunks, results, strict=True):
-            panel = panels[number]
-            adjusted = np.sort(result.quantiles, axis=1) if self.sort_quantiles else result.quantiles
-            panel.quantiles[places] = (
-                adjusted if self.lower_limit is None else adjusted.clip(self.lower_limit)
-            )
+        for chunk, result in zip(chunks, results, strict=True):
+            panel = panels[chunk.panel]
+            panel.quantiles[chunk.places] = self._tidied(result.quantiles)
             for column, values in result.parameters.items():
                 if column not in panel.parameters:
                     panel.parameters[column] = np.full((len(panel.outcomes), values.shape[1]), np.nan)
-                panel.parameters[column][places] = values
+                panel.parameters[column][chunk.places] = values
         return panels
+
+    def _propose_by_round(self, method: ByRound, contexts: list[pd.DataFrame]) -> list[Panel]:
+        """A user's function sees each round once, however often its proposals are wanted."""
+        predictions = next((values for other, values in self._answered if other.fit is method.fit), None)
+        if predictions is None:
+            predictions = method.predictions(self._real_time(), contexts, self.needed, self.verbose)
+            self._answered.append((method, predictions))
+        return [
+            replace(panel, quantiles=self._tidied(predictions[panel.rows]), parameters={})
+            for panel in self.forecasts.panels
+        ]
+
+    def _tidied(self, quantiles: Floats) -> Floats:
+        if self.sort_quantiles:
+            quantiles = np.sort(quantiles, axis=1)
+        if self.lower_limit is not None:
+            quantiles = quantiles.clip(self.lower_limit)
+        return quantiles
 
     def _arrange(self, pool: tuple[str, ...]) -> Iterator[Chunk]:
         for kind, known in enumerate(self.knowledge or [None]):
             for number, panel in enumerate(self.forecasts.panels):
-                is_needed = self.needed is None or self.needed[panel.forecasts].any()
-                if is_needed and (known is None or known.members[panel.forecasts].any()):
-                    batch, order = self.protocol.batch(self.forecasts, panel, known, pool)
-                    for chunk, part in batch.chunks(CHUNK_FORECASTS):
-                        yield Chunk(chunk, number, order[part], kind)
+                if self.needed is not None and not self.needed[panel.forecasts].any():
+                    continue
+                if known is not None and not known.members[panel.forecasts].any():
+                    continue
+                batch, order = self.protocol.batch(self.forecasts, panel, known, pool)
+                for chunk, part in batch.chunks(CHUNK_FORECASTS):
+                    yield Chunk(chunk, number, order[part], kind)
 
-    def _context(self, function: Callable[[Knowledge], Floats]) -> list[Floats]:
-        """A context is in real time under either protocol. A method shares it with its limited forms."""
+    def _context(self, function: Callable[[Knowledge], Any]) -> list[Any]:
+        """One for each kind of knowledge. A method shares them with its limited forms."""
         with self._preparing:
             if function not in self._contexts:
-                self._contexts[function] = list(map(function, self._real_time()))
+                self._contexts[function] = [function(known) for known in self._real_time()]
         return self._contexts[function]
 
     def _real_time(self) -> list[Knowledge]:
         return self.knowledge or knowledge_of(self.forecasts, None, self.protocol.reporting_delay)
+
+    def _check_outside_real_time(self, method: Method) -> None:
+        """Refuse a limit that the user asked for, and name a method that keeps to real time regardless."""
+        require(
+            method.limit is None or method.limit_is_built_in,
+            f"{method.name} is under a limit on harm, which needs protocol='realtime'. Under "
+            f"{self.protocol.name!r} it would count outcomes that were not yet known.",
+        )
+        if method.limit is not None or isinstance(method, ByRound):
+            warn(
+                f"{method.name} always runs in real time. Under {self.protocol.name!r} the other methods look "
+                "ahead, so use protocol='realtime' to compare it with them."
+            )
 
 
 def update_predictions(
@@ -148,12 +192,13 @@ def update_predictions(
 
     Args:
         df: A long table of quantile forecasts. It is not changed, and its other columns are kept.
-        methods: Names from :func:`available_methods`, results of :func:`configure`, or functions of your
-            own (see :func:`register_method`). By default the study's six.
+        methods: Names from :func:`available_methods`, results of :func:`configure` or :func:`by_round`, or
+            functions of one forecast (see :func:`register_method`). By default the study's six.
         cv_init_training: The number (an integer) or share (a fraction) of target dates in the training split.
             With None, all rows are validation under ``realtime`` and fitted in sample under ``one_step``.
         protocol: ``"realtime"`` uses only outcomes known on the forecast date. ``"one_step"`` is the
-            published protocol, which looks ahead.
+            published protocol, which looks ahead; ``pretrained``, ``guarded`` and methods from :func:`by_round`
+            stay in real time under it.
         reporting_delay: Days from a target date until its outcome is known (``realtime``).
         min_history: With fewer known target dates a forecast is not adjusted (``realtime``).
         models: Keep only these models. ``locations``, ``target_types``, ``horizons`` and ``quantiles``
@@ -180,28 +225,38 @@ def update_predictions(
         ['original', 'cqr']
     """
     chosen = resolve(methods, options | {"max_harm": max_harm, "season_start": season_start})
-    if any(map(is_unlimited, chosen)):
+    if any(is_unlimited(method) for method in chosen):
         warn(UNLIMITED)
-    filters = {"model": models, "location": locations, "target_type": target_types, "horizon": horizons}
-    forecasts = unadjusted(df, **filters, quantile=quantiles)
-    rule = Protocol.of(forecasts, protocol, cv_init_training, reporting_delay, min_history)
-    loop = Loop(
-        forecasts, rule, rule.knowledge(forecasts, versions), sort_quantiles, lower_limit, parallel, verbose
+    forecasts = unadjusted(
+        df, model=models, location=locations, target_type=target_types, horizon=horizons, quantile=quantiles
     )
-    table = forecasts.table.assign(
-        split=labels(["training", "validation"], loop.validation[forecasts.forecast_of_row]),
-        protocol=repeated([rule.name], [len(forecasts.table)]),
+    rule = Protocol.of(forecasts, protocol, cv_init_training, reporting_delay, min_history)
+    knowledge = rule.knowledge(forecasts, versions)
+    loop = Loop(forecasts, rule, knowledge, sort_quantiles, lower_limit, parallel, verbose)
+
+    table = _with_settings(loop, as_reported=versions is not None)
+    results = {"original": table.assign(method=repeated(["original"], [len(table)]))}
+    for method in chosen:
+        columns = forecasts.columns(loop.run(method))
+        results[method.name] = table.assign(method=repeated([method.name], [len(table)]), **columns)
+    return results
+
+
+def _with_settings(loop: Loop, as_reported: bool) -> pd.DataFrame:
+    """The table with the split and the protocol as columns, where they survive a filter and a file."""
+    rule = loop.protocol
+    n_rows = len(loop.forecasts.table)
+    table = loop.forecasts.table.assign(
+        split=labels(["training", "validation"], loop.validation[loop.forecasts.forecast_of_row]),
+        protocol=repeated([rule.name], [n_rows]),
         n_training=np.int32(rule.n_training or 0),
         reporting_delay=np.int32(rule.reporting_delay),
         min_history=np.int32(rule.min_history),
     )
     table = table.drop(columns=LEARNT_FROM, errors="ignore")
-    if versions is not None:
-        table[LEARNT_FROM] = repeated(["reported"], [len(table)])
-    columns: dict[str, dict] = {"original": {}} | {
-        one.name: forecasts.columns(loop.run(one)) for one in chosen
-    }
-    return {name: table.assign(method=repeated([name], [len(table)]), **own) for name, own in columns.items()}
+    if as_reported:
+        table[LEARNT_FROM] = repeated(["reported"], [n_rows])
+    return table
 
 
 def unadjusted(df: pd.DataFrame, **filters: Any) -> Forecasts:

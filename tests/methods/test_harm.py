@@ -195,12 +195,12 @@ def test_a_bad_limit_is_refused(hub, arguments, message):
         pf.update_predictions(hub, pf.configure("cqr"), **arguments)
 
 
-def test_guarded_is_refused_under_one_step_but_the_list_of_all_methods_still_runs(hub):
-    with pytest.raises(pf.PostforecastsError, match="realtime"):
-        pf.update_predictions(hub, ["cqr", "guarded"], protocol="one_step")
-    listed = [name for name in pf.available_methods() if name in ("cqr", "guarded")]
-    result = pf.update_predictions(hub, listed, protocol="one_step")["guarded"]
+def test_guarded_stays_in_real_time_under_one_step(hub):
+    with pytest.warns(pf.PostforecastsWarning, match="guarded always runs in real time"):
+        result = pf.update_predictions(hub, ["cqr", "guarded"], protocol="one_step")["guarded"]
     assert result.prediction.equals(pf.update_predictions(hub, "guarded")["guarded"].prediction)
+    with pytest.raises(pf.PostforecastsError, match="needs protocol='realtime'"):
+        pf.update_predictions(hub, "guarded", protocol="one_step", max_harm=0.05)
 
 
 def test_pretrained_with_no_limit_points_to_guarded(hub, recwarn):

@@ -8,8 +8,9 @@ from postforecasts.core.errors import require, require_known
 from postforecasts.core.table import as_list
 from postforecasts.methods import auto, cqr, online, pit, pretrained, qsa
 from postforecasts.methods.harm.seasons import Limit
-from postforecasts.methods.method import Method, UserFunction, from_function
+from postforecasts.methods.method import Method
 from postforecasts.methods.options import Options
+from postforecasts.methods.own.by_forecast import UserFunction, from_function
 
 MethodLike = str | Method | UserFunction
 
@@ -28,67 +29,103 @@ _BUILT_IN = (
     Method("pit", pit.pit, fixed_pool=("location",)),
     Method("auto", auto.auto, fixed_pool=("location", "horizon")),
     _PRETRAINED,
-    replace(_PRETRAINED, name="guarded", limit=Limit()),
+    replace(_PRETRAINED, name="guarded", limit=Limit(), limit_is_built_in=True),
 )
-_LIMIT = ("max_harm", "season_start")
+_LIMIT_OPTIONS = ("max_harm", "season_start")
 _REGISTER = {method.name: method for method in _BUILT_IN}
 
 #: The six methods of Herp and Beck (2022).
 STUDY_METHODS = tuple(method.name for method in _BUILT_IN[:6])
 
 
-class _Listed(str):
-    """A name that came from the list of all. Programs run that list under ``one_step``, where a limit is refused."""
-
-
 def available_methods() -> list[str]:
-    """The names that :func:`update_predictions` accepts.
+    """The names that :func:`update_predictions` accepts: the built-in methods, then any that you registered.
 
-    The list runs under either protocol: ``guarded``, when it comes from here, stays in real time.
+    The whole list runs under either protocol. ``pretrained`` and ``guarded`` stay in real time under ``one_step``.
+
+    Example:
+        >>> available_methods()[:3]
+        ['cqr', 'cqr_asymmetric', 'cqr_multiplicative']
     """
-    return [_Listed(name) if method.limit else name for name, method in _REGISTER.items()]
+    return list(_REGISTER)
 
 
-def register_method(name: str, function: UserFunction) -> None:
-    """Give a function of your own a method name.
+def register_method(name: str, function: UserFunction | Method) -> None:
+    """Give a method of your own a name, for the rest of the session.
 
-    It is called as ``function(quantiles, levels, past_quantiles, past_outcomes)`` with shapes (K,), (K,),
-    (n, K) and (n,), and returns the K adjusted quantiles. It may also be passed to
+    ``function`` is the result of :func:`by_round` or :func:`configure`, or a function of one forecast. That is
+    called as ``function(quantiles, levels, past_quantiles, past_outcomes)`` with shapes (K,), (K,), (n, K) and (n,),
+    and returns the K adjusted quantiles. It sees only its own series, and is not called for a forecast with fewer
+    than ``min_history`` known outcomes; a warning counts those. Any of the three may also be passed to
     :func:`update_predictions` directly.
+
+    Example:
+        >>> def unbiased(quantiles, levels, past_quantiles, past_outcomes):
+        ...     return quantiles + (past_outcomes - past_quantiles[:, len(levels) // 2]).mean()
+        >>> register_method("unbiased", unbiased)
+        >>> available_methods()[-1]
+        'unbiased'
     """
     require(name not in [method.name for method in _BUILT_IN], f"{name!r} is built in. Choose another name.")
-    _REGISTER[name] = from_function(name, function)
+    if isinstance(function, Method):
+        _REGISTER[name] = replace(function, name=name)
+    else:
+        _REGISTER[name] = from_function(name, function)
 
 
 def configure(method: MethodLike, name: str | None = None, **options: Any) -> Method:
-    """A method with its own name and :class:`Options`, so that one run can hold several settings.
+    """A method with its own name and options, so that one run can hold several settings.
 
-    ``max_harm`` and ``season_start`` put it under a limit on harm, as in :func:`update_predictions`.
+    Args:
+        method: A name from :func:`available_methods`, or a method of your own.
+        name: What the results call it; by default its own name.
+        **options: Fields of :class:`Options`. ``max_harm`` and ``season_start`` put it under a limit on harm, as in
+            :func:`update_predictions`.
 
-    >>> configure("cqr", name="cqr_recent", window=8).options.window
-    8
+    Example:
+        >>> configure("cqr", name="cqr_recent", window=8).options.window
+        8
     """
-    if not isinstance(method, Method):
-        if callable(method):
-            method = from_function(getattr(method, "__name__", "custom"), method)
-        else:
-            require_known("method", method, _REGISTER)
-            method = replace(_REGISTER[method], any_protocol=isinstance(method, _Listed))
-    if limit := {key: value for key in _LIMIT if (value := options.pop(key, None)) is not None}:
-        changed = replace(method.limit or Limit(), **limit)
-        method = replace(
-            method, limit=changed if method.limit or "max_harm" in limit else None, any_protocol=False
-        )
-    updated = method.options.updated(options)
-    fixed = method.fixed_pool is not None
-    return replace(method, name=name or method.name, options=method.options if fixed else updated)
+    max_harm = options.pop("max_harm", None)
+    season_start = options.pop("season_start", None)
+    chosen = _with_limit(_as_method(method), max_harm, season_start)
+    updated = chosen.options.updated(options)  # checked even for a method that has no options
+    if chosen.fixed_pool is None:
+        chosen = replace(chosen, options=updated)
+    return replace(chosen, name=name or chosen.name)
+
+
+def _as_method(method: MethodLike) -> Method:
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        return from_function(getattr(method, "__name__", "custom"), method)
+    require_known("method", method, _REGISTER)
+    return _REGISTER[method]
+
+
+def _with_limit(method: Method, max_harm: float | None, season_start: str | None) -> Method:
+    """``season_start`` alone changes a limit, and does not set one."""
+    limit = method.limit or Limit()
+    if season_start is not None:
+        limit = replace(limit, season_start=season_start)
+    if max_harm is not None:
+        return replace(method, limit=replace(limit, max_harm=max_harm), limit_is_built_in=False)
+    if method.limit is None:
+        return method
+    return replace(method, limit=limit)
 
 
 def resolve(methods: MethodLike | Iterable[MethodLike], options: dict[str, Any]) -> list[Method]:
     """A limit on harm holds for all the methods, and the other options for those that are not configured yet."""
-    limit = {key: options[key] for key in _LIMIT if key in options}
     configure(_PRETRAINED, **options)  # checks them, even if no method takes them
-    chosen = [configure(one, **(limit if isinstance(one, Method) else options)) for one in as_list(methods)]
+    limit = {key: options[key] for key in _LIMIT_OPTIONS if key in options}
+    chosen = []
+    for method in as_list(methods):
+        if isinstance(method, Method):
+            chosen.append(configure(method, **limit))
+        else:
+            chosen.append(configure(method, **options))
     names = ["original", *(method.name for method in chosen)]
     require(
         len(set(names)) == len(names),

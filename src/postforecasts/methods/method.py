@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from postforecasts.core.arrays import Floats, divide
 from postforecasts.core.batch import Adjustment, Batch
-from postforecasts.core.errors import require
 from postforecasts.core.knowledge import Knowledge
 from postforecasts.methods.harm.seasons import Limit
 from postforecasts.methods.options import Options
 
 Fit = Callable[[Batch, Options], Adjustment]
-UserFunction = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 # A wider spread on the log scale grows exponentially on the way back, so results are capped.
 MAX_GROWTH = 5.0
@@ -38,13 +37,13 @@ class Method:
     own_size: bool = False
     #: For a method with no options, the columns it pools over itself.
     fixed_pool: tuple[str, ...] | None = None
-    #: For a method that needs more than its own record: a row of numbers for each forecast, from the outcomes as
-    #: they were known. The method finds its forecasts' rows in ``batch.context``.
-    context: Callable[[Knowledge], Floats] | None = None
+    #: For a method that needs more than its own record: what it takes from the outcomes as they were known, which is
+    #: in real time under either protocol. If that is a row for each forecast, it finds them in ``batch.context``.
+    context: Callable[[Knowledge], Any] | None = None
     #: The limit on harm that the loop holds it to.
     limit: Limit | None = None
-    #: Whether it may keep that limit, in real time, while the other methods run under ``one_step``.
-    any_protocol: bool = False
+    #: Whether the limit is part of the method, as with ``guarded``, and not one that the user asked for.
+    limit_is_built_in: bool = False
 
     @property
     def pool(self) -> tuple[str, ...]:
@@ -55,10 +54,11 @@ class Method:
 
     def __call__(self, batch: Batch) -> Adjustment:
         result = self._fit_on_scale(batch)
-        original, ready = batch.quantiles, batch.ready[:, None]
+        original = batch.quantiles
         adjusted = result.quantiles
         if self.options.shrinkage:
             adjusted = original + (1 - self.options.shrinkage) * (adjusted - original)
+        ready = batch.ready[:, None]
         parameters = {name: np.where(ready, values, np.nan) for name, values in result.parameters.items()}
         return Adjustment(np.where(ready, adjusted, original), parameters)
 
@@ -66,13 +66,17 @@ class Method:
         if self.options.scale == "natural":
             return self._fit_in_common_units(batch)
         forward, back = TRANSFORMS[self.options.scale]
-        original, scaled = batch.quantiles, forward(batch.quantiles)
+        original = batch.quantiles
+        scaled = forward(original)
         result = self._fit_in_common_units(replace(batch, quantiles=scaled, outcomes=forward(batch.outcomes)))
-        cap = forward(
-            MAX_GROWTH * np.abs(original).max(axis=1, keepdims=True) + (self.options.scale == "log")
-        )
+
+        largest = MAX_GROWTH * np.abs(original).max(axis=1, keepdims=True)
+        if self.options.scale == "log":
+            largest += 1  # so that a forecast of zero can move
+        cap = forward(largest)
         floor = np.where((original >= 0).all(axis=1, keepdims=True), 0, -cap)
         restored = back(np.clip(result.quantiles, floor, cap))
+        # There and back would change the last digits of a quantile that did not move.
         return Adjustment(np.where(result.quantiles == scaled, original, restored), result.parameters)
 
     def _fit_in_common_units(self, batch: Batch) -> Adjustment:
@@ -85,10 +89,8 @@ class Method:
 
 def in_units(fit: Fit, batch: Batch, options: Options, units: Floats) -> Adjustment:
     """Fit with each forecast and its outcome divided by its unit, (forecasts, 1); zero leaves it alone."""
-    scaled, outcomes = (
-        divide(batch.quantiles, units, 0),
-        divide(batch.outcomes, units[batch.history.subjects, 0], np.nan),
-    )
+    scaled = divide(batch.quantiles, units, 0)
+    outcomes = divide(batch.outcomes, units[batch.history.subjects, 0], np.nan)
     result = fit(replace(batch, quantiles=scaled, outcomes=outcomes), options)
     return Adjustment(batch.quantiles + units * (result.quantiles - scaled), result.parameters)
 
@@ -102,23 +104,3 @@ def _sizes_so_far(batch: Batch) -> Floats:
     history = batch.history
     sizes = pd.Series(own_sizes(batch)[:, 0]).groupby([history.series, history.pooled["location"]])
     return (sizes.cumsum() / (sizes.cumcount() + 1)).to_numpy()[:, None]
-
-
-def from_function(name: str, function: UserFunction) -> Method:
-    """Call the function once per forecast, with copies of its history alone, so that it cannot look ahead."""
-
-    def fit(batch: Batch, options: Options) -> Adjustment:
-        adjusted, (starts, floors) = batch.quantiles.copy(), batch.history.windows(options.window)
-        for i in np.flatnonzero(batch.ready):
-            past = batch.known(starts[i], batch.history.stops[i], floors[i])
-            if not len(past):
-                continue
-            result = function(adjusted[i].copy(), batch.levels.copy(), batch.past[past], batch.outcomes[past])
-            require(
-                np.shape(result) == batch.levels.shape and np.isfinite(result).all(),
-                f"Method {name!r} must return one finite number for each of the {len(batch.levels)} levels.",
-            )
-            adjusted[i] = result
-        return Adjustment(adjusted)
-
-    return Method(name, fit)

@@ -16,6 +16,7 @@ from postforecasts.hub.jobs.recommendation import FAVOURITES
 from postforecasts.hub.jobs.submission import Submission, adjust_submission
 from postforecasts.hub.messages import Level
 from postforecasts.methods import Method, available_methods, configure
+from postforecasts.methods.from_file import load_method
 
 METHODS = ", ".join(available_methods())
 
@@ -30,7 +31,11 @@ def adjust(
         ),
     ] = None,
     method: Annotated[
-        str | None, Option(metavar="NAME", help=f"We recommend guarded. By default auto. One of: {METHODS}.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help=f"We recommend guarded. By default auto. One of: {METHODS}; or FILE.py:NAME for your own.",
+        ),
     ] = None,
     round: shared.Round = "latest",
     option: shared.Settings = None,
@@ -116,7 +121,7 @@ def adjust(
 
 def _configured(name: str, option: Texts) -> Method:
     settings = method_options(option)
-    method = configure(name)
+    method = load_method(name)
     if method.fixed_pool is not None:
         require(not settings, f"{method.name} has no options. Choose another --method, or drop --option.")
     return configure(method, **settings)

@@ -18,6 +18,7 @@ from postforecasts.hub.commands.options import (
     Reading,
     Texts,
     filters,
+    method_names,
     method_options,
     say,
     show,
@@ -29,6 +30,7 @@ from postforecasts.hub.jobs.comparison import Comparison, compare_methods
 from postforecasts.hub.jobs.recommendation import UNIT
 from postforecasts.hub.messages import Level
 from postforecasts.methods import available_methods, configure
+from postforecasts.methods.from_file import load_method
 
 METHODS = ", ".join(available_methods())
 
@@ -37,7 +39,12 @@ def compare(
     source: shared.Input,
     method: Annotated[
         Texts,
-        Option("--method", "--methods", metavar="NAME", help=f"May be repeated. By default all: {METHODS}."),
+        Option(
+            "--method",
+            "--methods",
+            metavar="NAME",
+            help=f"May be repeated. FILE.py:NAME is your own. By default all: {METHODS}.",
+        ),
     ] = None,
     report: Annotated[Path | None, Option(metavar="PAGE.html", help="Also write a page with charts.")] = None,
     by: Annotated[Texts, Option(metavar="COLUMN", help="Group by this. By default model and target.")] = None,
@@ -89,7 +96,7 @@ def compare(
     if log:
         scale = "log"
     settings = method_options(option)
-    names = split_commas(method) or available_methods()
+    names = method_names(method) or available_methods()
     reading = Reading(
         truth=truth,
         where=filters(where, model=model, location=location, target=target, horizon=horizon),
@@ -105,7 +112,7 @@ def compare(
 
     comparison = compare_methods(
         source,
-        methods=[configure(name, **settings) for name in names],
+        methods=[configure(load_method(name), **settings) for name in names],
         by=split_commas(by) or UNIT,
         cv_init_training=cv_init_training,
         reporting_delay=reporting_delay,

@@ -135,6 +135,18 @@ def split_commas(values: Texts) -> list[str]:
     return [part for part in parts if part]
 
 
+def method_names(values: Texts) -> list[str]:
+    """Commas part the names, except in the path of a file that holds a method."""
+    names = []
+    for value in values or []:
+        file = value.rpartition(":")[0]
+        if Path(file).is_file():
+            names.append(value)
+        else:
+            names += split_commas([value])
+    return names
+
+
 def literal(text: str) -> Any:
     """A number, truth value or None where the text spells one; otherwise the text. 01 stays text."""
     words = {"true": True, "false": False, "none": None}

@@ -1,0 +1,159 @@
+"""A user's function of three long tables, called once for each model and round."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import RLock
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from postforecasts.core.arrays import Bools, Floats
+from postforecasts.core.errors import require, some
+from postforecasts.core.knowledge import Knowledge
+from postforecasts.core.progress import track
+from postforecasts.methods.method import Method
+from postforecasts.methods.own.errors import MethodError, failure, takes
+from postforecasts.methods.own.rounds import ModelRounds, models_rounds, report_spans
+
+RoundFunction = Callable[[pd.DataFrame, pd.DataFrame, pd.DataFrame], Any]
+
+#: A lock for each function. Jobs run side by side, and one that remembers its rounds must not get two runs mixed.
+_TURNS: dict[int, Any] = {}
+
+
+def by_round(function: RoundFunction, name: str | None = None) -> Method:
+    """Make a method of your own from a function that sees what a forecaster saw on the day.
+
+    It is called as ``function(forecasts, outcomes, past)`` once for each model and forecast date, the first
+    included, and returns one prediction for each row of ``forecasts``. The three tables are its own to change:
+
+    - ``forecasts`` has the round's rows, for all its targets, locations and levels, with no outcomes. Its columns are
+      ``model``, ``location``, ``target_type``, ``horizon``, ``forecast_date``, ``target_end_date``, ``quantile`` and
+      ``prediction``, and any further task such as ``age_group``. Other columns are held back, since they might give
+      an outcome away.
+    - ``outcomes`` has each ``true_value`` as it stood that day, sorted by ``location``, ``target_type``, any further
+      task and ``target_end_date``. It covers the places that the model has forecast so far. With ``versions``, or
+      in a hub, it includes earlier seasons and dates that nobody forecast. Final outcomes, which stand in where
+      there are no versions, stop before the first date that the round forecasts. It may be empty.
+    - ``past`` has the model's rows from earlier rounds, unadjusted, with ``true_value`` as it stood, or NaN.
+
+    A Series is matched to the rows by the index of ``forecasts``, so the function may sort or group them. A list or an
+    array must be in the order in which the rows came. The result is then sorted, clipped and held to ``max_harm``
+    like any method's. It has no :class:`Options`, and ``min_history`` does not hold it back. It always runs in real
+    time, with a warning under ``one_step``.
+
+    A model's rounds come in order of date, one at a time. A weekly :func:`adjust_submission` goes through the earlier
+    ones too, so that a function that remembers them gives the same live as in a replay. Keep such a memory for each
+    model apart, and clear it when ``past`` is empty: a job may replay a season more than once.
+
+    Args:
+        function: Your function.
+        name: The method's name; by default the function's.
+
+    Raises:
+        MethodError: When the method is run, if the function fails, or does not return one finite number for each
+            row. The error names the model and the round.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> def halfway_to_the_latest(forecasts, outcomes, past):
+        ...     series = ["location", "target_type"]
+        ...     latest = outcomes.groupby(series)["true_value"].last()
+        ...     anchor = forecasts.join(latest, on=series)["true_value"]
+        ...     return (forecasts["prediction"] + anchor.fillna(forecasts["prediction"])) / 2
+        >>> hub = pf.simulate_hub(1, 4, models={"narrow": (0.4, 0)})
+        >>> list(pf.update_predictions(hub, pf.by_round(halfway_to_the_latest)))
+        ['original', 'halfway_to_the_latest']
+    """
+    require(
+        callable(function) and not isinstance(function, Method),
+        f"`by_round` needs a function of forecasts, outcomes and past, not a {type(function).__name__}.",
+    )
+    name = name or str(getattr(function, "__name__", "custom"))
+    require(takes(function, 3), f"{name} must take three arguments: forecasts, outcomes and past.")
+    return ByRound(name, function, fixed_pool=(), context=report_spans)
+
+
+@dataclass(frozen=True)
+class ByRound(Method):
+    """The loop does not cut this method's forecasts into batches. It asks for ``predictions``."""
+
+    fit: RoundFunction  # type: ignore[assignment]
+
+    def predictions(
+        self, knowledge: list[Knowledge], spans: list[pd.DataFrame], needed: Bools | None, verbose: bool
+    ) -> Floats:
+        """A value for each row of the table. Rounds after a model's last ``needed`` one stay as they are."""
+        forecasts = knowledge[0].forecasts
+        calls = []
+        for rounds in models_rounds(knowledge, spans):
+            wanted = rounds.forecasts if needed is None else rounds.forecasts[needed[rounds.forecasts]]
+            if len(wanted):
+                last_day = forecasts.origin_days[wanted].max()
+                calls += [(int(day), rounds) for day in rounds.days if day <= last_day]
+        # By date first, so that what a function remembers of one model is no news of the future to the next.
+        calls.sort(key=lambda call: call[0])
+
+        predictions = forecasts.predictions.copy()
+        with _TURNS.setdefault(id(self.fit), RLock()):
+            for day, rounds in track(calls, len(calls), self.name if verbose else None):
+                predictions[rounds.rows_on(day)] = self._one_round(rounds, day)
+        return predictions
+
+    def _one_round(self, rounds: ModelRounds, day: int) -> Floats:
+        forecasts, outcomes, past = rounds.tables_on(day)
+        n_rows = len(forecasts)
+        is_dated = forecasts["forecast_date"].dtype.kind == "M"
+        date = np.datetime64(day, "D") if is_dated else f"day {day}"
+        failed = f"Method {self.name!r} failed for {rounds.model} in the round of {date}"
+        try:
+            result = self.fit(forecasts, outcomes, past)
+        except Exception as error:
+            raise failure(failed, error) from error
+
+        values = _as_numbers(result, n_rows, failed)
+        bad = np.flatnonzero(~np.isfinite(values))
+        if len(bad):
+            first = rounds.tables_on(day).forecasts.iloc[bad[0]]
+            raise MethodError(
+                f"{failed}: it returned NaN or infinity for rows {some(bad)} of `forecasts`. The first is "
+                f"{first['location']}, {first['target_type']}, horizon {first['horizon']}, level {first['quantile']}. "
+                "Where it has nothing to go on, as in a first round, return the prediction as it came."
+            )
+        return values
+
+
+def _as_numbers(result: Any, n_rows: int, failed: str) -> Floats:
+    remedy = (
+        f"Return one number for each of the {n_rows:,} rows of `forecasts`, as a Series, an array or a list."
+    )
+    if result is None:
+        raise MethodError(f"{failed}: it returned nothing. {remedy}")
+    if isinstance(result, pd.DataFrame):
+        raise MethodError(f"{failed}: it returned a whole table. {remedy}")
+    try:
+        if isinstance(result, pd.Series):
+            values = _in_order_of_rows(result).to_numpy(dtype=float, na_value=np.nan)
+        else:
+            values = np.asarray(result, dtype=float)
+    except (TypeError, ValueError):
+        raise MethodError(
+            f"{failed}: the {type(result).__name__} that it returned is not numbers. {remedy}"
+        ) from None
+    if values.ndim != 1:
+        raise MethodError(f"{failed}: it returned values of the shape {values.shape}. {remedy}")
+    if len(values) != n_rows:
+        raise MethodError(f"{failed}: what it returned has the length {len(values):,}. {remedy}")
+    return values
+
+
+def _in_order_of_rows(result: pd.Series) -> pd.Series:
+    """Undo a sort, if the index still numbers the rows. ``groupby().apply`` keeps those numbers in its last level."""
+    labels = result.index.get_level_values(-1).to_numpy()
+    if labels.dtype.kind != "i":
+        return result
+    order = np.argsort(labels, kind="stable")
+    if not np.array_equal(labels[order], np.arange(len(result))):
+        return result
+    return result.take(order)
