@@ -24,9 +24,13 @@
 # | FluSight forecasts and outcomes, 2023 to 2026 | The US CDC's FluSight hub and its teams | [cdcepi/FluSight-forecast-hub](https://github.com/cdcepi/FluSight-forecast-hub) | By model |
 # | US Covid-19 forecasts and outcomes, 2024 to 2026 | The US CDC's COVID-19 Forecast Hub and its teams | [CDCgov/covid19-forecast-hub](https://github.com/CDCgov/covid19-forecast-hub) | By model |
 # | RespiCast forecasts and outcomes, 2024 to 2026 | The RespiCast hub and its teams; the outcomes are from ECDC's ERVISS and WHO's FluID | [european-modelling-hubs/RespiCast-SyndromicIndicators](https://github.com/european-modelling-hubs/RespiCast-SyndromicIndicators) | By model |
+# | Italian forecasts and outcomes, 2023 to 2026 | The Influcast hub and its teams | [Predizioni-Epidemiologiche-Italia/Influcast](https://github.com/Predizioni-Epidemiologiche-Italia/Influcast) | CC BY-NC 4.0 for the forecasts |
+# | German forecasts and outcomes, 2024 to 2026 | The RESPINOW Hub and its teams; the outcomes are from the Robert Koch Institute | [KITmetricslab/RESPINOW-Hub](https://github.com/KITmetricslab/RESPINOW-Hub) | MIT |
+# | Canadian forecasts and outcomes, 2024 to 2026 | The AI4Casting Hub and its teams | [ai4castinghub/rvdss-forecast](https://github.com/ai4castinghub/rvdss-forecast) | MIT; the models state CC BY 4.0 |
+# | Ontario's forecasts and outcomes, 2024 to 2026 | The same | [ai4castinghub/hospitalization-forecast](https://github.com/ai4castinghub/hospitalization-forecast) | The same |
 #
-# Some European licences forbid commercial use or ask you to share alike, and some RespiCast models state none. Check
-# them before you reuse the forecasts.
+# Italy's licence and some European ones forbid commercial use, others ask you to share alike, and some RespiCast models
+# state none. Check them before you reuse the forecasts.
 
 # %% tags=["parameters"]
 data = None
@@ -35,8 +39,9 @@ data = None
 import pandas as pd
 
 from postforecasts import book
+from postforecasts.datasets.national import NATIONAL_HUBS
 from postforecasts.datasets.study import dataset_files
-from postforecasts.datasets.teams import model_teams
+from postforecasts.datasets.teams import model_teams, national_teams
 
 # %% [markdown] tags=["study"]
 # ## The European teams of 2021
@@ -65,3 +70,15 @@ teams.drop_duplicates(["hub", "model"]).set_index("hub").reset_index()
 
 # %% [markdown] caption="tab-current-teams" tags=["study"]
 # Models, teams and licences, as each model's metadata gives them.
+
+# %% [markdown] tags=["study"]
+# ## The teams of the national hubs
+#
+# {numref}`tab-national-teams` credits the models of the benchmark's seasons for testing.
+
+# %% tags=["study"]
+pd.concat(national_teams(hub) for hub in NATIONAL_HUBS)
+
+# %% [markdown] caption="tab-national-teams" tags=["study"]
+# Models, teams and licences. The Italian and German archives hold no metadata, so a team there goes by the short name
+# that begins its model's, and the licence is the hub's.

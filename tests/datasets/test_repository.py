@@ -35,8 +35,8 @@ UNWANTED = [
 ]
 
 
-def git(folder, *arguments):
-    environment = {"PATH": os.environ["PATH"], "GIT_CONFIG_NOSYSTEM": "1"}
+def git(folder, *arguments, **settings):
+    environment = {"PATH": os.environ["PATH"], "GIT_CONFIG_NOSYSTEM": "1", **settings}
     command = ["git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.org", *arguments]
     return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout.strip()
 
@@ -137,6 +137,48 @@ def test_each_request_is_retried(server, hub, cache, waits, fault):
         assert contents(fetch(hub)) == WANTED and not server.faults
         (cache / hub.name).unlink()
     assert waits
+
+
+def test_history_holds_each_days_last_change_on_the_first_parents(server, origin, hub):
+    folder = origin[0].with_name("overwriting")
+    folder.mkdir()
+    git(folder, "init", "--initial-branch=main")
+    git(folder, "config", "uploadpack.allowFilter", "true")
+
+    def commit(when, content, path="data/now.csv"):
+        write(folder / path, content)
+        git(folder, "add", path)
+        git(folder, "commit", "-m", "Update", GIT_COMMITTER_DATE=when, GIT_AUTHOR_DATE="2030-01-01T00:00Z")
+
+    commit("2031-01-03T08:00:00Z", random.Random(0).randbytes(BULK))
+    commit("2031-01-03T23:00:00-05:00", b"evening")
+    git(folder, "switch", "--create", "side")
+    commit("2031-01-08T08:00:00Z", b"merged")
+    git(folder, "switch", "main")
+    commit("2031-01-09T08:00:00Z", b"other", "other.csv")
+    git(folder, "merge", "side", "-m", "Merge", GIT_COMMITTER_DATE="2031-01-10T08:00:00Z")
+    head = git(folder, "rev-parse", "HEAD")
+    commit("2031-01-10T09:00:00Z", b"after the pin")
+
+    wanted = {
+        "history/2031-01-03/data/now.csv": b"evening",
+        "history/2031-01-10/data/now.csv": b"merged",
+        "other.csv": b"other",
+    }
+    listing = "".join(f"{hashlib.sha256(content).hexdigest()}  {path}\n" for path, content in wanted.items())
+    pinned = replace(
+        hub,
+        urls=[hub.urls[0].replace("/hub", "/overwriting")],
+        sha256=hashlib.sha256(listing.encode()).hexdigest(),
+        commit=head,
+        paths=["other.csv"],
+        weekly={"history/{}/data/now.csv": "2031-01-03/2031-01-10"},
+    )
+    for day in ("2031-01-08", "2031-01-09"):
+        with pytest.raises(pf.DataUnavailableError, match=f"has no history/{day}"):
+            fetch(replace(pinned, weekly={"history/{}/data/now.csv": day}))
+    assert contents(fetch(pinned)) == wanted
+    assert server.sent < BULK / 10
 
 
 def test_a_silent_server_is_retried(server, hub, waits, monkeypatch):

@@ -1,14 +1,12 @@
 """The chapters' data: real where it can be had, or else simulated stand-ins with made-up names."""
 
-import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from postforecasts.core.errors import DataUnavailableError, require_known, warn
-from postforecasts.datasets import study
+from postforecasts.core.errors import require_known, warn
+from postforecasts.datasets import stand_ins, study
 from postforecasts.datasets.current import (
     CURRENT_HUBS,
     LATER_SEASON,
@@ -17,18 +15,21 @@ from postforecasts.datasets.current import (
     load_current_versions,
 )
 from postforecasts.datasets.example_hub import simulate_hub_folder
-from postforecasts.datasets.simulate import simulate_hub, simulate_outbreak, simulate_versions
+from postforecasts.datasets.national import NATIONAL_HUBS, NATIONAL_SEASONS
+from postforecasts.datasets.pinned import dataset_files
+from postforecasts.datasets.simulate import simulate_hub, simulate_outbreak
+from postforecasts.datasets.stand_ins import DATASETS, STUDY, stand_in, stand_in_versions, why_no_real_data
+from postforecasts.datasets.teams import model_teams
 from postforecasts.hub.files.sources import archive_members
 
-STUDY = ("uk", "hub", "course")
-DATASETS = (*STUDY, *VERSIONED)
 #: The simulated counterpart of each name that a chapter's parameters have by default.
 STAND_INS = {
     "seabbs": "overconfident",
-    "EuroCOVIDhub-ensemble": "slightly-narrow",
+    "EuroCOVIDhub-ensemble": stand_ins.ENSEMBLE,
     "EuroCOVIDhub-baseline": "underconfident",
     "IEM_Health-CovidProject": "too-high",
-    **{hub.ensemble: "slightly-narrow" for hub in CURRENT_HUBS.values()},
+    **{hub.ensemble: stand_ins.ENSEMBLE for hub in CURRENT_HUBS.values()},
+    **{hub.ensemble: stand_ins.ENSEMBLE for hub in NATIONAL_HUBS.values()},
     "CEPH-Rtrend_covid": "too-low",
     "36": "Aldervania",
     "DE": "Aldervania",
@@ -37,29 +38,31 @@ STAND_INS = {
 }
 
 
-def why_no_real_data(datasets: Iterable[str] = DATASETS) -> str | None:
-    try:
-        for dataset in datasets:
-            study.dataset_files(dataset)
-    except DataUnavailableError as error:
-        return str(error)
-    return None
-
-
 def load(dataset: str, data: str | None = None, complete: bool = True) -> pd.DataFrame:
-    """``"uk"``, ``"hub"``, ``"course"`` or a current hub.
+    """``"uk"``, ``"hub"``, ``"course"`` or a name that ``load_current_hub`` takes.
 
     ``data`` is ``"real"`` or ``"simulated"``; None prefers real.
     """
-    data = _settled(dataset, data)
-    if dataset in VERSIONED:
-        return load_current_hub(dataset, complete) if data == "real" else _simulated_current(dataset)
+    if _settled(dataset, data) == "simulated":
+        return _simulated(dataset, complete)
+    if dataset == "uk":
+        return study.load_uk(complete)
+    if dataset == "hub":
+        return study.load_hub(complete)
     if dataset == "course":
-        return simulate_outbreak() if data == "simulated" else study.load_course()
-    if data != "simulated":
-        return study.load_uk(complete) if dataset == "uk" else study.load_hub(complete)
-    places, weeks = (1, 13) if dataset == "uk" else (4, 24)
-    return simulate_hub(places, weeks, missing=0 if complete else 0.15, seed=places)
+        return study.load_course()
+    return load_current_hub(dataset, complete)
+
+
+def _simulated(dataset: str, complete: bool) -> pd.DataFrame:
+    missing = 0 if complete else 0.15
+    if dataset == "uk":
+        return simulate_hub(1, 13, missing=missing, seed=1)
+    if dataset == "hub":
+        return simulate_hub(4, 24, missing=missing, seed=4)
+    if dataset == "course":
+        return simulate_outbreak()
+    return stand_in(dataset)
 
 
 def load_versions(dataset: str, data: str | None = None) -> pd.DataFrame | None:
@@ -68,7 +71,7 @@ def load_versions(dataset: str, data: str | None = None) -> pd.DataFrame | None:
         return None
     if _settled(dataset, data) == "real":
         return load_current_versions(dataset)
-    return simulate_versions(_simulated_current(dataset), seed=DATASETS.index(dataset))
+    return stand_in_versions(dataset)
 
 
 def example_hub(folder: str | Path, data: str | None = None) -> tuple[Path, str]:
@@ -80,7 +83,7 @@ def example_hub(folder: str | Path, data: str | None = None) -> tuple[Path, str]
         models = {"overconfident": (0.4, 0.3), "calibrated": (1, 0)}
         return simulate_hub_folder(Path(folder, "my-hub"), 16, 40, models=models), "overconfident"
     hub = Path(folder, "covid19-forecast-hub")
-    for member in archive_members(study.dataset_files("us_covid")[0], lambda _: True):
+    for member in archive_members(dataset_files("us_covid")[0], lambda _: True):
         file = hub.joinpath(*member.relative.parts[1:])
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(member.read())
@@ -90,16 +93,15 @@ def example_hub(folder: str | Path, data: str | None = None) -> tuple[Path, str]
 def _settled(dataset: str, data: str | None) -> str:
     require_known("data set", dataset, DATASETS)
     require_known("kind of data", data, ["real", "simulated", None])
+    if data is not None:
+        return data
     # Data sets that are shown together are all real or all simulated.
-    together = next(names for names in (STUDY, CURRENT_HUBS, LATER_SEASON) if dataset in names)
-    if data is None and (reason := why_no_real_data(together)):
+    groups = (STUDY, CURRENT_HUBS, LATER_SEASON, NATIONAL_SEASONS)
+    reason = why_no_real_data(next(names for names in groups if dataset in names))
+    if reason:
         warn(f"Using SIMULATED data. {reason}")
         return "simulated"
-    return data or "real"
-
-
-def _simulated_current(dataset: str) -> pd.DataFrame:
-    return simulate_hub(4, 24, horizons=(1, 2, 3), seed=DATASETS.index(dataset))
+    return "real"
 
 
 def cleaning(dataset: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -116,19 +118,14 @@ def is_simulated(table: pd.DataFrame) -> bool:
 def example(table: pd.DataFrame, column: str, value: Any) -> Any:
     """The value if the column holds it, or its stand-in if the table is simulated."""
     known = table[column].unique().tolist()
-    value = STAND_INS.get(value, value) if value not in known and is_simulated(table) else value
+    if value not in known and is_simulated(table):
+        value = STAND_INS.get(value, value)
     require_known(column, value, known)
     return value
 
 
 def hub_teams() -> pd.DataFrame:
     """The team and licence of each European model that the book uses, from the hub's metadata."""
-    used, rows = set(study.load_hub(complete=False)["model"].unique()), []
-    archive = study.dataset_files("hub")[0]
-    for member in archive_members(archive, lambda path: path.match("data-processed/*/metadata-*.txt")):
-        fields = dict(
-            re.findall(r"(?m)^(team_name|license): *\"?(.*?)\"?\s*$", member.read().decode(errors="replace"))
-        )
-        if (model := member.relative.parent.name) in used:
-            rows.append({"model": model, "team": fields.get("team_name"), "licence": fields.get("license")})
-    return pd.DataFrame(rows).sort_values("model", key=lambda names: names.str.lower(), ignore_index=True)
+    teams = model_teams(dataset_files("hub")[0])
+    used = study.load_hub(complete=False)["model"].unique()
+    return teams[teams["model"].isin(used)].reset_index(drop=True)

@@ -26,6 +26,7 @@ from postforecasts.book.tables import (
 from postforecasts.book.trials import ideal_forecasts, trial
 from postforecasts.core.formatting import percent, verdict, verdict_interval
 from postforecasts.datasets.current import CURRENT_HUBS, LATER_SEASON
+from postforecasts.datasets.places import place_name
 from postforecasts.explanation import sentences
 from postforecasts.plots.style import NAMES
 

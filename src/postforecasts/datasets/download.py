@@ -12,7 +12,8 @@ from typing import TypeVar
 
 TIMEOUT_SECONDS = 30
 #: The waits between tries. A server may ask for longer, up to the limit; past that we give up at once.
-BACK_OFF_SECONDS, LONGEST_WAIT_SECONDS = (1, 2, 4, 8), 120
+BACK_OFF_SECONDS = (1, 2, 4, 8)
+LONGEST_WAIT_SECONDS = 120
 
 _BROKEN = (ConnectionResetError, ConnectionAbortedError, BrokenPipeError, ssl.SSLEOFError)
 
@@ -86,15 +87,18 @@ def _download_once(url: str, name: str, target: Path) -> None:
     except requests.exceptions.ChunkedEncodingError as error:
         raise PassingError("the connection broke") from error
     except requests.ConnectionError as error:
-        cause: BaseException = error
-        while deeper := cause.__cause__ or cause.__context__:
-            cause = deeper
+        cause = _first_cause(error)
         if isinstance(cause, TimeoutError):
             raise PassingError("timed out") from error
         if isinstance(cause, _BROKEN):
             raise PassingError("the connection broke") from error
         # With no network, or a bad certificate, waiting would only delay the message.
         raise OSError(f"no connection: {cause}") from error
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    deeper = error.__cause__ or error.__context__
+    return _first_cause(deeper) if deeper else error
 
 
 def _seconds_asked(retry_after: str) -> float:

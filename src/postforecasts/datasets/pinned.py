@@ -34,10 +34,12 @@ class Pinned:
     commit: str | None = None
     paths: list[str] = field(default_factory=list)
     weekly: dict[str, str] = field(default_factory=dict)
+    #: Further data sets that come from this file.
+    seasons: list[str] = field(default_factory=list)
 
     def members(self) -> list[str]:
         """Every path that is wanted from the repository."""
-        dated = [name.replace("{}", day) for name, runs in self.weekly.items() for day in _weeks(runs)]
+        dated = [name.format(day) for name, runs in self.weekly.items() for day in _weeks(runs)]
         return sorted([*self.paths, *dated])
 
     def covers(self, member: PurePosixPath) -> bool:
@@ -45,24 +47,34 @@ class Pinned:
 
     def matches(self, path: Path) -> bool:
         try:
-            return (archive_digest(path, self.covers) if self.archive else file_digest(path)) == self.sha256
+            digest = archive_digest(path, self.covers) if self.archive else file_digest(path)
         except (OSError, PostforecastsError):
             return False
+        return digest == self.sha256
 
 
-def _weeks(runs: str) -> Iterator[str]:
+def _weeks(runs: str) -> Iterator[date]:
     """
-    >>> list(_weeks("2025-01-04/2025-01-18 2025-03-01"))
+    >>> [str(day) for day in _weeks("2025-01-04/2025-01-18 2025-03-01")]
     ['2025-01-04', '2025-01-11', '2025-01-18', '2025-03-01']
     """
     for run in runs.split():
-        ends = [date.fromisoformat(day) for day in run.split("/")]
-        yield from (str(ends[0] + timedelta(days)) for days in range(0, (ends[-1] - ends[0]).days + 1, 7))
+        first, _, last = run.partition("/")
+        day = date.fromisoformat(first)
+        while day <= date.fromisoformat(last or first):
+            yield day
+            day += timedelta(weeks=1)
 
 
 def pinned_files() -> dict[str, Pinned]:
     entries = tomllib.loads(data_file("sources.toml").read_text(encoding="utf-8"))["file"]
     return {entry["name"]: Pinned(**entry) for entry in entries}
+
+
+def dataset_files(dataset: str) -> list[Path]:
+    """Verified copies of the files that a data set comes from."""
+    own = [pinned for pinned in pinned_files().values() if dataset in (pinned.dataset, *pinned.seasons)]
+    return [fetch(pinned) for pinned in own]
 
 
 def cache_folder() -> Path:
@@ -84,9 +96,8 @@ def archive_digest(path: Path, covered: Callable[[PurePosixPath], bool] = is_hub
         "/".join(member.relative.parts[1:]): hashlib.sha256(member.read()).hexdigest()
         for member in archive_members(path, covered)
     }
-    return hashlib.sha256(
-        "".join(f"{digests[name]}  {name}\n" for name in sorted(digests)).encode()
-    ).hexdigest()
+    listing = "".join(f"{digests[name]}  {name}\n" for name in sorted(digests))
+    return hashlib.sha256(listing.encode()).hexdigest()
 
 
 def fetch(pinned: Pinned) -> Path:
@@ -99,31 +110,23 @@ def fetch(pinned: Pinned) -> Path:
         return cached
     if pinned.matches(cached):
         return _remember(pinned, cached)
+
     damaged = os.path.exists(cached)  # noqa: PTH110 (Path.exists raises in a folder that we may not enter)
-    failures = [f"the cache ({cached.parent}) has {'a damaged' if damaged else 'no'} copy"]
+    lack = f"the cache ({cached.parent}) has {'a damaged' if damaged else 'no'} copy"
     mirror = os.environ.get("POSTFORECASTS_MIRROR")
     try:
-        cached.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=cached.parent).close()
-        cached.unlink(missing_ok=True)
+        _make_room(cached)
     except OSError as error:
         if mirror and pinned.matches(Path(mirror, pinned.name)):
             return Path(mirror, pinned.name)
         raise DataUnavailableError(
-            f"Cannot get {pinned.name}: {failures[0]}, and cannot be written ({error.strerror}). "
+            f"Cannot get {pinned.name}: {lack}, and cannot be written ({error.strerror}). "
             "Name a folder that you can write to in POSTFORECASTS_CACHE."
         ) from error
 
-    attempts: dict[str, Callable[[Path], object]] = {}
-    if mirror:
-        attempts[f"the mirror {mirror}"] = partial(shutil.copyfile, Path(mirror, pinned.name))
-    else:
-        failures.append("POSTFORECASTS_MIRROR is not set")
-    if os.environ.get("POSTFORECASTS_OFFLINE", "0") in ("", "0"):
-        attempts |= {url: partial(_download, pinned, url) for url in pinned.urls}
-    else:
-        failures.append("POSTFORECASTS_OFFLINE forbids a download")
-    for place, copy_to in attempts.items():
+    sources, closed = _sources(pinned, mirror)
+    failures = [lack, *closed]
+    for place, copy_to in sources.items():
         try:
             with replacing(cached) as temporary:
                 copy_to(temporary)
@@ -133,10 +136,37 @@ def fetch(pinned: Pinned) -> Path:
             failures.append(f"{place} failed ({error.strerror or str(error)[:200]})")
         else:
             return _remember(pinned, cached)
-    by_hand = f"copy {pinned.name} from another machine's cache to"
-    if not pinned.commit:
+    raise _unavailable(pinned, failures)
+
+
+def _make_room(cached: Path) -> None:
+    """Raises if the cache cannot be written."""
+    cached.parent.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=cached.parent).close()
+    cached.unlink(missing_ok=True)
+
+
+def _sources(pinned: Pinned, mirror: str | None) -> tuple[dict[str, Callable[[Path], object]], list[str]]:
+    """How to copy the file from each place that may have it, and why any other place is not tried."""
+    sources: dict[str, Callable[[Path], object]] = {}
+    closed = []
+    if mirror:
+        sources[f"the mirror {mirror}"] = partial(shutil.copyfile, Path(mirror, pinned.name))
+    else:
+        closed.append("POSTFORECASTS_MIRROR is not set")
+    if os.environ.get("POSTFORECASTS_OFFLINE", "0") in ("", "0"):
+        sources |= {url: partial(_download, pinned, url) for url in pinned.urls}
+    else:
+        closed.append("POSTFORECASTS_OFFLINE forbids a download")
+    return sources, closed
+
+
+def _unavailable(pinned: Pinned, failures: list[str]) -> DataUnavailableError:
+    if pinned.commit:
+        by_hand = f"copy {pinned.name} from another machine's cache to"
+    else:
         by_hand = f"save {pinned.urls[0]} as {pinned.name} in"
-    raise DataUnavailableError(
+    return DataUnavailableError(
         f"Cannot get {pinned.name}: {'; '.join(failures)}. Try again with a network, or {by_hand} a folder "
         "and name that folder in POSTFORECASTS_MIRROR."
     )

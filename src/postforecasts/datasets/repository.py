@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from postforecasts.datasets import download
 FILES_PER_REQUEST = 32
 LONGEST_REQUEST_SECONDS = 300
 
+#: For a hub that overwrites its outcomes: the file at PATH as it stood at the end of a day on which it changed.
+_HISTORY = re.compile(r"history/(?P<day>\d{4}-\d\d-\d\d)/(?P<path>.+)")
 _STATUS = re.compile(r"(?:returned error:|HTTP) (\d{3})\b")
 _BROKEN = re.compile(
     r"(?i)timed out|timeout|too slow|reset|early EOF|unexpected disconnect|hung up|empty reply|RPC failed"
@@ -30,8 +32,9 @@ _OTHER_REPOSITORY = re.compile(r"GIT_(\w*DIR\w*|WORK_TREE|INDEX_FILE|NAMESPACE|S
 def pack(url: str, commit: str, paths: list[str], name: str, target: Path) -> None:
     """Write the files to a tar.gz, under a top folder named after the archive.
 
-    First come the commit's folders, with no history and no content, and then the wanted files alone. Nothing is
-    checked out, so no setting or attribute can convert line endings.
+    First come the commit's folders, with no content, and then the wanted files alone. Earlier commits come only for
+    paths of the form ``history/DATE/PATH``. Nothing is checked out, so no setting or attribute can convert line
+    endings.
     """
     if not shutil.which("git"):
         raise OSError("git is needed for this, and is not on the PATH: install it")
@@ -48,10 +51,16 @@ def pack(url: str, commit: str, paths: list[str], name: str, target: Path) -> No
 
         git("init", "--bare", "--template=")
         git("remote", "add", "pinned", url)
-        fetch("--depth=1", commit)
-        listing = git("ls-tree", "-r", "-z", commit).decode(errors="replace")
-        blobs = {path: blob for blob, path in re.findall(r"\d+ blob (\w+)\t([^\0]+)\0", listing)}
-        if absent := [path for path in paths if path not in blobs]:
+        overwritten = {found["path"] for found in map(_HISTORY.fullmatch, paths) if found}
+        if overwritten:
+            fetch(commit)
+        else:
+            fetch("--depth=1", commit)
+        blobs = _blobs(git, commit)
+        for path in overwritten:
+            blobs |= _history(git, commit, path)
+        absent = [path for path in paths if path not in blobs]
+        if absent:
             raise OSError(f"the commit has no {some(absent, 2)}")
         for start in range(0, len(paths), FILES_PER_REQUEST):
             batch = paths[start : start + FILES_PER_REQUEST]
@@ -63,6 +72,27 @@ def pack(url: str, commit: str, paths: list[str], name: str, target: Path) -> No
                 member.size = len(content)
                 archive.addfile(member, io.BytesIO(content))
             show(start + len(batch))
+
+
+def _blobs(git: Callable[..., bytes], commit: str, *paths: str) -> dict[str, str]:
+    """Git's name for the content of each file in a commit."""
+    listing = git("ls-tree", "-r", "-z", commit, "--", *paths).decode(errors="replace")
+    return {path: blob for blob, path in re.findall(r"\d+ blob (\w+)\t([^\0]+)\0", listing)}
+
+
+def _history(git: Callable[..., bytes], commit: str, path: str) -> dict[str, str]:
+    """The same for one file after each day's last change, by the committer's date.
+
+    Only first parents count, since a change on a side branch was not public until it was merged.
+    """
+    log = git("rev-list", "--first-parent", "--reverse", "--format=%ci", commit, "--", path).decode()
+    last_of_day = {day: change for change, day in re.findall(r"commit (\w+)\n(\S+)", log)}
+    blobs = {}
+    for day, change in last_of_day.items():
+        content = _blobs(git, change, path).get(path)
+        if content:  # or else the change removed it
+            blobs[f"history/{day}/{path}"] = content
+    return blobs
 
 
 def _contents(output: bytes) -> Iterator[bytes]:
@@ -103,8 +133,12 @@ def _git(folder: str, *arguments: str, lines: list[str] | None = None) -> bytes:
 
 def _failure(message: str) -> OSError:
     """Git has one exit status for every failure, so its words must tell which may pass."""
-    if (status := _STATUS.search(message)) and int(status[1]) >= 400:
-        return (download.PassingError if download.is_busy(int(status[1])) else OSError)(f"HTTP {status[1]}")
-    reasons = re.findall(r"(?m)^(?:fatal|error): (?:unable to access '.*?': )?(.*)", message)
-    passing = _BROKEN.search(message) and "not our ref" not in message
-    return (download.PassingError if passing else OSError)(f"git: {(reasons or [message.strip()])[0]}")
+    status = _STATUS.search(message)
+    if status and int(status[1]) >= 400:
+        reason = f"HTTP {status[1]}"
+        may_pass = download.is_busy(int(status[1]))
+    else:
+        reasons = re.findall(r"(?m)^(?:fatal|error): (?:unable to access '.*?': )?(.*)", message)
+        reason = f"git: {reasons[0] if reasons else message.strip()}"
+        may_pass = bool(_BROKEN.search(message)) and "not our ref" not in message
+    return download.PassingError(reason) if may_pass else OSError(reason)

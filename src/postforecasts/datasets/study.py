@@ -1,61 +1,74 @@
 """The three data sets of the book, cleaned as their authors cleaned them."""
 
-import hashlib
-import json
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from postforecasts.core.errors import require_known
 from postforecasts.core.levels import HUB_LEVELS
 from postforecasts.core.table import COLUMNS, DATES, SERIES, group_codes
-from postforecasts.datasets.pinned import cache_folder, fetch, pinned_files
-from postforecasts.datasets.project import PACKAGE, data_file
-from postforecasts.hub.files.writing import replacing
+from postforecasts.datasets.cleaned import STUDY_ROWS, Steps, cleaned
+from postforecasts.datasets.pinned import dataset_files
+from postforecasts.datasets.project import data_file
 from postforecasts.hub.opening import open_hub, read_all
 
 COURSE_MODELS = {"rw": "Random walk", "stat": "More statistical", "mech": "More mechanistic"}
-STUDY_ROWS = "in_study"
-
-Steps = dict[str, int]
 
 
 def load_uk(complete: bool = True) -> pd.DataFrame:
-    """The UK Covid-19 Crowd Forecasting Challenge, per 100,000 people.
+    """The UK Covid-19 Crowd Forecasting Challenge of 2021, per 100,000 people, as in Herp and Beck (2022).
 
-    ``complete`` keeps the six forecasters who never missed a week, as the study does; False gives them all.
-    The file comes from the cache, the folder in ``POSTFORECASTS_MIRROR`` or its public address.
+    The result is a long table, with a ``location_name`` and a ``population``. The file comes from the cache, the
+    folder in ``POSTFORECASTS_MIRROR`` or its public address; :func:`simulate_hub` makes a table like it with no data.
+
+    Args:
+        complete: Keep the six forecasters who never missed a week, as the study does. False gives them all.
+
+    >>> len(load_uk())  # doctest: +SKIP
+    14352
     """
-    return _load("uk", complete)[0]
+    forecasts, _ = _load("uk", complete)
+    return forecasts
 
 
 def load_hub(complete: bool = True) -> pd.DataFrame:
-    """The European Covid-19 Forecast Hub from March to October 2021, per 100,000 people.
+    """The European Covid-19 Forecast Hub from March to October 2021, per 100,000 people, laid out as :func:`load_uk`.
 
-    ``complete`` keeps the study's six models and 18 countries; False gives every model and country.
+    Args:
+        complete: Keep the six models and 18 countries of Herp and Beck (2022). False gives every model and country.
+
+    >>> load_hub().location.nunique()  # doctest: +SKIP
+    18
     """
-    return _load("hub", complete)[0]
+    forecasts, _ = _load("hub", complete)
+    return forecasts
 
 
 def load_course() -> pd.DataFrame:
-    """Sample forecasts by three models of the NFIDD course's simulated outbreak. Times are integer days."""
-    return _load("course", False)[0]
+    """Sample forecasts by three models of the simulated outbreak in the NFIDD course (Abbott, Sherratt and Funk).
+
+    The long table has a ``sample`` in place of a ``quantile``, and its times are integer days.
+    :func:`samples_to_quantiles` converts it, and :func:`simulate_outbreak` makes a table like it with no data.
+
+    >>> load_course().model.nunique()  # doctest: +SKIP
+    3
+    """
+    forecasts, _ = _load("course", False)
+    return forecasts
 
 
 def cleaning_steps(dataset: str) -> pd.DataFrame:
-    """The rows left after each step of cleaning ``"uk"`` or ``"hub"``."""
+    """How the files of ``"uk"`` or ``"hub"`` became the study's table: each ``step``, and the ``rows`` that it left.
+
+    >>> int(cleaning_steps("uk").rows.iloc[-1])  # doctest: +SKIP
+    14352
+    """
     require_known("data set", dataset, ["uk", "hub"])
-    return pd.DataFrame(_load(dataset, True)[1].items(), columns=["step", "rows"])
-
-
-def dataset_files(dataset: str) -> list[Path]:
-    return [fetch(pinned) for pinned in pinned_files().values() if pinned.dataset == dataset]
+    _, steps = _load(dataset, True)
+    return pd.DataFrame(steps.items(), columns=["step", "rows"])
 
 
 def _load(dataset: str, complete: bool) -> tuple[pd.DataFrame, Steps]:
@@ -63,46 +76,10 @@ def _load(dataset: str, complete: bool) -> tuple[pd.DataFrame, Steps]:
     return cleaned(dataset, lambda: _CLEANERS[dataset](*files), complete)
 
 
-def cleaning_code() -> list[Path]:
-    """The source files that can change a cleaned table."""
-    paths = [PACKAGE / "hub/opening.py"]
-    for folder in ("core", "hub/files", "hub/locate", "hub/configure", "hub/read", "datasets"):
-        own = sorted((PACKAGE / folder).rglob("*.py"))
-        assert own, f"{folder} has moved, and the cache would no longer notice a change in it"
-        paths += own
-    return paths
-
-
-def cleaned(
-    dataset: str, clean: Callable[[], tuple[pd.DataFrame, Steps]], complete: bool
-) -> tuple[pd.DataFrame, Steps]:
-    """Clean once, and keep the result in the cache under a name that follows the sources and the code."""
-    inputs = cleaning_code()
-    inputs += [data_file("sources.toml"), data_file("course-onsets.csv")]
-    version = hashlib.sha256(b"".join(path.read_bytes() for path in inputs)).hexdigest()[:16]
-    cached = cache_folder() / "cleaned" / f"{dataset}-{version}.parquet"
-    try:
-        stored = pq.read_table(cached, page_checksum_verification=True)
-    except (OSError, pa.ArrowException):
-        rows, steps = clean()
-        stored = pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata(
-            {"steps": json.dumps(steps)}
-        )
-        with suppress(OSError):  # a cache that is read-only only costs time
-            with replacing(cached) as temporary:
-                pq.write_table(stored, temporary, write_page_checksum=True)
-            for outdated in set(cached.parent.glob(f"{dataset}-*.parquet")) - {cached}:
-                outdated.unlink(missing_ok=True)
-    steps = json.loads(stored.schema.metadata[b"steps"])
-    stored = stored.filter(stored[STUDY_ROWS]) if complete else stored
-    return stored.drop_columns(STUDY_ROWS).combine_chunks().to_pandas(), steps
-
-
 def _per_100k(rows: pd.DataFrame, in_study: pd.Series) -> pd.DataFrame:
     rates = {column: rows[column] / rows["population"] * 100_000 for column in ("prediction", "true_value")}
-    rows = rows.assign(**rates, **{STUDY_ROWS: in_study}).astype(
-        {"horizon": np.int64, "population": np.int64}
-    )
+    rows = rows.assign(**rates).astype({"horizon": np.int64, "population": np.int64})
+    rows[STUDY_ROWS] = in_study
     columns = [*COLUMNS, "location_name", "population", STUDY_ROWS]
     return rows[columns].sort_values([*SERIES, "target_end_date", "quantile"])
 
@@ -176,7 +153,6 @@ def _clean_course(*files: Path) -> tuple[pd.DataFrame, Steps]:
             "sample": whole[".draw"],
             "prediction": draws[".value"].astype(float),
             "true_value": whole["day"].map(onsets).astype(float),
-            STUDY_ROWS: True,
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts).sort_values([*SERIES, "target_end_date", "sample"]), {}
