@@ -1,4 +1,4 @@
-"""Array types, and the decorator that compiles kernels."""
+"""Array types, the decorator that compiles kernels, and small operations on sorted labels."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.cpu import CPUTargetOptions
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -22,7 +23,22 @@ def kernel(function: Function) -> Function:
     Kernels release the GIL and the caller spreads series over threads. Unlike Numba's own thread pool, that
     is safe inside Dask workers and forked processes.
     """
-    jit = partial(numba.njit, nogil=True, error_model="numpy")
+    return _compiled(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel for a small step in other kernels' loops. It must neither make an array nor return one.
+
+    Numba counts the references to every array that a call is handed, which costs more than such a step itself. These
+    kernels are compiled without the counting, and into their callers.
+    """
+    if not hasattr(CPUTargetOptions, "_nrt"):  # a private option: without it they are only slower
+        return _compiled(function, forceinline=True)
+    return _compiled(function, forceinline=True, _nrt=False)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
         compiled: Any = jit(cache=True)(function)
     except (RuntimeError, OSError):
@@ -34,16 +50,44 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def starts_of_runs(labels: NDArray[Any]) -> Bools:
-    """True wherever a label differs from the one before."""
+def starts_of_runs(labels: NDArray[Any], *further: NDArray[Any]) -> Bools:
+    """True wherever a label, or one of the further labels, differs from the one before.
+
+    >>> starts_of_runs(np.array([4, 4, 7]))
+    array([ True, False,  True])
+    """
     starts = np.ones(len(labels), dtype=bool)
     starts[1:] = labels[1:] != labels[:-1]
+    for other in further:
+        starts[1:] |= other[1:] != other[:-1]
     return starts
+
+
+def ends_of_runs(labels: NDArray[Any], *further: NDArray[Any]) -> Bools:
+    """True wherever a label, or one of the further labels, differs from the next."""
+    return np.roll(starts_of_runs(labels, *further), -1)
 
 
 def offsets_of(labels: NDArray[Any]) -> Ints:
     """Where each run of equal labels starts, followed by the total length."""
     return np.append(np.flatnonzero(starts_of_runs(labels)), len(labels))
+
+
+def spans_of(ascending: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Where each wanted label starts and stops among sorted labels. One that is absent has an empty span."""
+    return np.searchsorted(ascending, wanted), np.searchsorted(ascending, wanted, side="right")
+
+
+def expand_spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """For every position in each span, the number of its span and the position itself.
+
+    >>> expand_spans(np.array([5, 0]), np.array([7, 1]))
+    (array([0, 0, 1]), array([5, 6, 0]))
+    """
+    lengths = stops - starts
+    spans = np.repeat(np.arange(len(lengths)), lengths)
+    shifts = stops - lengths.cumsum()
+    return spans, np.arange(len(spans)) + shifts[spans]
 
 
 @kernel

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -33,14 +32,17 @@ class Batch:
 
     @cached_property
     def observed(self) -> Bools:
+        """Whether each report holds an outcome."""
         return ~np.isnan(self.outcomes)
 
     @cached_property
     def history_periods(self) -> Ints:
         """How many target dates with an outcome each forecast knows."""
-        history, opens_slot = self.history, np.zeros(len(self.outcomes), dtype=bool)
-        reports = np.flatnonzero(self.observed & history.is_first)
-        opens_slot[reports[np.unique(history.slots[history.subjects[reports]], return_index=True)[1]]] = True
+        history = self.history
+        first_reports = np.flatnonzero(self.observed & history.is_first)
+        _, earliest = np.unique(history.slots[history.subjects[first_reports]], return_index=True)
+        opens_slot = np.zeros(len(self.outcomes), dtype=bool)
+        opens_slot[first_reports[earliest]] = True
         return self.total(opens_slot)
 
     @cached_property
@@ -55,15 +57,19 @@ class Batch:
 
     def known(self, start: int, stop: int, floor: int = 0) -> Ints:
         """The reports in a span that still stand at its end, from slot ``floor`` on, in order of target date."""
-        history, span = self.history, slice(start, stop)
+        history = self.history
+        span = slice(start, stop)
         stands = self.observed[span] & (history.expires[span] >= stop)
-        reports = start + np.flatnonzero(stands & (history.slots[history.subjects[span]] >= floor))
+        in_window = history.slots[history.subjects[span]] >= floor
+        reports = start + np.flatnonzero(stands & in_window)
         return reports[np.argsort(history.subjects[reports])]
 
     def out_of_sample(self) -> "Batch":
         """Cut each history off before the forecast's own period, as online methods need."""
         history = self.history.up_to(self.history.times - 1)
-        return self if np.array_equal(history.stops, self.history.stops) else replace(self, history=history)
+        if np.array_equal(history.stops, self.history.stops):
+            return self  # with all that it has already worked out
+        return replace(self, history=history)
 
     def split(self, codes: Ints) -> tuple["Batch", Ints]:
         """Split the series by a code per forecast. Also returns where each forecast came from."""
@@ -71,16 +77,23 @@ class Batch:
         return self._take(history, order, reports), order
 
     def chunks(self, size: int) -> list[tuple["Batch", slice]]:
-        """Cut between series into batches of about ``size`` forecasts."""
+        """Cut between series into batches of about ``size`` forecasts, each with where it came from."""
         offsets = self.history.offsets
-        cuts = np.unique([*np.searchsorted(offsets, np.arange(0, len(self), size)), len(offsets) - 1])
-        parts = [self.history.between(first, last) for first, last in pairwise(cuts)]
-        return [(self._take(*part), part[1]) for part in parts]
+        first_series = np.searchsorted(offsets, np.arange(0, len(self), size))
+        cuts = np.unique([*first_series, len(offsets) - 1])
+        chunks = []
+        for first, last in pairwise(cuts):
+            history, forecasts, reports = self.history.between(first, last)
+            chunks.append((self._take(history, forecasts, reports), forecasts))
+        return chunks
 
-    def _take(self, history: History, own: Any, reports: Any) -> "Batch":
-        context = None if self.context is None else self.context[own]
-        return Batch(
-            self.levels, self.quantiles[own], self.outcomes[reports], history, self.min_history, context
+    def _take(self, history: History, forecasts: Ints | slice, reports: Ints | slice) -> "Batch":
+        return replace(
+            self,
+            quantiles=self.quantiles[forecasts],
+            outcomes=self.outcomes[reports],
+            history=history,
+            context=None if self.context is None else self.context[forecasts],
         )
 
 

@@ -19,9 +19,15 @@ class Bounds:
     def apply(self, panel: Panel) -> Panel:
         own = panel.forecasts[:, None]
         values = np.clip(panel.quantiles, self.lowest[own], self.highest[own])
-        return replace(panel, quantiles=np.rint(values, out=values, where=self.whole[own]))
+        np.rint(values, out=values, where=self.whole[own])
+        return replace(panel, quantiles=values)
 
 
 def from_below(n_forecasts: int, lowest: float | None) -> Bounds:
-    floor = np.full(n_forecasts, -np.inf if lowest is None else float(lowest))
-    return Bounds(floor, np.full(n_forecasts, np.inf), np.zeros(n_forecasts, dtype=bool))
+    """The same lower limit, or none, for every forecast, and no rounding."""
+    floor = -np.inf if lowest is None else float(lowest)
+    return Bounds(
+        lowest=np.full(n_forecasts, floor),
+        highest=np.full(n_forecasts, np.inf),
+        whole=np.zeros(n_forecasts, dtype=bool),
+    )

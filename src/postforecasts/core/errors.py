@@ -9,7 +9,15 @@ from itertools import takewhile
 
 
 class PostforecastsError(ValueError):
-    """Input that the package cannot use. The message names the cause and the remedy."""
+    """Input that the package cannot use. The message names the cause and the remedy.
+
+    >>> import postforecasts as pf
+    >>> try:
+    ...     pf.Options(shrinkage=2)
+    ... except pf.PostforecastsError as error:
+    ...     print(error)
+    shrinkage must be between 0 and 1.
+    """
 
 
 class DataUnavailableError(PostforecastsError):
@@ -30,8 +38,19 @@ def warn(message: str) -> None:
 def some(values: Iterable[object], most: int = 5) -> str:
     """List the first few values, and count the rest."""
     texts = [str(value) for value in values]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    listed = ", ".join(texts[:most])
+    if len(texts) > most:
+        return f"{listed} and {len(texts) - most:,} more"
+    return listed
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "day"), counted(1200, "forecast")
+    ('1 day', '1,200 forecasts')
+    """
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def require_known(kind: str, name: object, valid: Iterable[object]) -> None:
@@ -41,7 +60,9 @@ def require_known(kind: str, name: object, valid: Iterable[object]) -> None:
         return
     by_folded = {str(choice).casefold(): repr(choice) for choice in valid}
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=3, cutoff=0.5)
-    hint = f" Did you mean {' or '.join(by_folded[match] for match in nearest)}?" if nearest else ""
+    hint = ""
+    if nearest:
+        hint = f" Did you mean {' or '.join(by_folded[match] for match in nearest)}?"
     raise PostforecastsError(f"Unknown {kind} {name!r}.{hint} Choose from: {some(valid, 15)}.")
 
 

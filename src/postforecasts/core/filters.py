@@ -24,7 +24,17 @@ def column_named(name: str, table: pd.DataFrame) -> str:
 
 @dataclass(frozen=True)
 class Condition:
-    """A filter for ``where`` whose values may hold any character: ``Condition("model", "=", ("a, b",))``."""
+    """A filter for ``where`` whose values may hold any character, even the comma that separates them in text.
+
+    The ``relation`` is ``=`` or ``!=``, for any or none of the ``values``, or one of ``<``, ``<=``, ``>`` and ``>=``.
+    The values are text, and are read as numbers or dates where the column holds those.
+
+    >>> table = pd.DataFrame({"model": ["a, b", "c"], "horizon": [-1, 2]})
+    >>> Condition("model", "=", ("a, b",)).holds(table)
+    array([ True, False])
+    >>> Condition.parse("horizon>=0")
+    Condition(column='horizon', relation='>=', values=('0',))
+    """
 
     column: str
     relation: str
@@ -37,7 +47,9 @@ class Condition:
             raise PostforecastsError(
                 f"Cannot read the filter {text!r}. Write it like location!=US, horizon=0,1 or horizon>=0."
             )
-        return cls(match[1], match[2].replace("==", "="), tuple(part.strip() for part in match[3].split(",")))
+        column, relation, listed = match.groups()
+        values = tuple(value.strip() for value in listed.split(","))
+        return cls(column, relation.replace("==", "="), values)
 
     def holds(self, table: pd.DataFrame) -> Bools:
         column = table[column_named(self.column, table)]

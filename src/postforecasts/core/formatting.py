@@ -15,7 +15,8 @@ _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def percent(value: float, digits: int = 1) -> str:
-    """
+    """A relative change with its sign, or as a factor if it is huge.
+
     >>> percent(-0.054), percent(0.0)
     ('−5.4%', '0.0%')
     >>> percent(249.0), percent(2e47)
@@ -23,10 +24,19 @@ def percent(value: float, digits: int = 1) -> str:
     """
     if not np.isfinite(value):
         return ""
+    if value >= 1000:
+        return "over ×1,000"
     if value >= 100:
-        return f"×{value + 1:,.0f}" if value < 1000 else "over ×1,000"
-    text = f"{abs(value):.{digits}%}"
-    return text if not text.strip("0.%") else ("−" if value < 0 else "+") + text
+        return f"×{value + 1:,.0f}"
+    size = f"{abs(value):.{digits}%}"
+    if _reads_as_zero(size):
+        return size
+    sign = "−" if value < 0 else "+"
+    return sign + size
+
+
+def _reads_as_zero(percentage: str) -> bool:
+    return not percentage.strip("0.%")
 
 
 def verdict(change: float, digits: int = 1) -> str:
@@ -39,10 +49,14 @@ def verdict(change: float, digits: int = 1) -> str:
     """
     if np.isnan(change):
         return "unknown"
+    if change >= 1000:
+        return "over 1,000 times as bad"
     if change >= 9:
-        return f"{change + 1:,.0f} times as bad" if change < 1000 else "over 1,000 times as bad"
+        return f"{change + 1:,.0f} times as bad"
     size = f"{abs(change):.{digits}%}"
-    return f"{size} {'better' if change < 0 else 'worse'}" if size.strip("0.%") else "no different"
+    if _reads_as_zero(size):
+        return "no different"
+    return f"{size} better" if change < 0 else f"{size} worse"
 
 
 def verdict_interval(lower: float, upper: float, digits: int = 1) -> str:
@@ -60,15 +74,21 @@ def verdict_interval(lower: float, upper: float, digits: int = 1) -> str:
     best, worst = verdict(lower, digits), verdict(upper, digits)
     if best == worst:
         return best
-    if "no different" in (best, worst):
-        return f"0% to {worst if best == 'no different' else best}"
+    if best == "no different":
+        return f"0% to {worst}"
+    if worst == "no different":
+        return f"0% to {best}"
     if best.endswith("better") and worst.endswith("better"):
         return f"{worst.removesuffix(' better')} to {best}"
-    return f"{best.removesuffix(' worse') if worst.endswith('worse') else best} to {worst}"
+    if worst.endswith("worse"):
+        return f"{best.removesuffix(' worse')} to {worst}"
+    return f"{best} to {worst}"
 
 
 def interval(lower: float, upper: float) -> str:
-    return f"{percent(lower)} to {percent(upper)}" if np.isfinite([lower, upper]).all() else "too few dates"
+    if not np.isfinite([lower, upper]).all():
+        return "too few dates"
+    return f"{percent(lower)} to {percent(upper)}"
 
 
 def share(value: float) -> str:
@@ -85,27 +105,30 @@ def three_digits(value: float, typical: float | None = None) -> str:
     """With two decimals, or enough for three digits of a ``typical`` size, which by default is its own."""
     if abs(value) >= 1e12:  # only a method that has exploded gets here, and its digits say nothing
         return "over a trillion" if value > 0 else "under minus a trillion"
-    decimals = min(max(2 - math.floor(math.log10(typical or abs(value) or 1)), 2), 8)
+    size = typical or abs(value) or 1
+    needed = 2 - math.floor(math.log10(size))
+    decimals = min(max(needed, 2), 8)
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def as_text(table: pd.DataFrame, formats: Mapping[str, Callable[[Any], str]] | None = None) -> pd.DataFrame:
     """Every cell as readable text; missing values become empty."""
-
-    def formatter(name: str, values: pd.Series) -> Callable[[Any], str]:
-        if formats and name in formats:
-            return formats[name]
-        if pd.api.types.is_datetime64_any_dtype(values):
-            return lambda value: f"{value:%Y-%m-%d}"
-        if pd.api.types.is_float_dtype(values) and name != "quantile":
-            return number_format(values)
-        return "{:,}".format if pd.api.types.is_integer_dtype(values) else printable
-
+    formats = formats or {}
     columns = {}
     for name, values in table.items():
-        show = formatter(str(name), values)
+        show = formats.get(str(name)) or _default_format(str(name), values)
         columns[printable(name)] = ["" if pd.isna(value) else show(value) for value in values]
     return pd.DataFrame(columns, dtype=object)
+
+
+def _default_format(name: str, values: pd.Series) -> Callable[[Any], str]:
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return "{:%Y-%m-%d}".format
+    if pd.api.types.is_float_dtype(values) and name != "quantile":
+        return number_format(values)
+    if pd.api.types.is_integer_dtype(values):
+        return "{:,}".format
+    return printable
 
 
 def printable(value: Any) -> str:

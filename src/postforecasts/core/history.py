@@ -15,6 +15,8 @@ class History:
     A report gives the outcome of one forecast, its subject. A revision is a further report on the same subject,
     which replaces the earlier one. So the log only grows, although the outcomes change, and forecast ``i`` knows
     the reports from ``starts[i]`` up to ``stops[i]``. A pooled series has several forecasts per target date.
+
+    A target date within a series is a *period*. A *slot* is a period's number, counted through all the series.
     """
 
     offsets: Ints  # (series + 1,), where each series' forecasts start
@@ -27,6 +29,7 @@ class History:
 
     @cached_property
     def series(self) -> Ints:
+        """The number of each forecast's series."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @cached_property
@@ -36,6 +39,7 @@ class History:
 
     @cached_property
     def starts(self) -> Ints:
+        """For each forecast, where its series' reports start."""
         return self.report_offsets[self.series]
 
     @cached_property
@@ -46,12 +50,17 @@ class History:
     @cached_property
     def slots(self) -> Ints:
         """Number the forecasts' periods (target dates) consecutively through all the series."""
-        return np.cumsum(starts_of_runs(self.series) | starts_of_runs(self.times)) - 1
+        return np.cumsum(starts_of_runs(self.series, self.times)) - 1
+
+    @cached_property
+    def first_slots(self) -> Ints:
+        """For each forecast, the slot with which its series begins."""
+        return self.slots[self.offsets[self.series]]
 
     @cached_property
     def periods(self) -> Ints:
         """The rank of each forecast's target date within its series."""
-        return self.slots - self.slots[self.offsets[self.series]]
+        return self.slots - self.first_slots
 
     @cached_property
     def reach(self) -> Ints:
@@ -73,56 +82,65 @@ class History:
     @cached_property
     def expires(self) -> Ints:
         """The next report on the same subject, or the number of reports."""
+        revisions = np.flatnonzero(~self.is_first)
         later = np.full(len(self.subjects), len(self.subjects))
-        later[self.replaces[~self.is_first]] = np.flatnonzero(~self.is_first)
+        later[self.replaces[revisions]] = revisions
         return later
 
     def windows(self, window: int | None) -> tuple[Ints, Ints]:
         """Where to start reading, and the earliest slot to keep, for histories of the latest ``window`` periods."""
-        floors = self.slots - self.periods
         if window is None or not len(self.subjects):
-            return self.starts, floors
-        floors = np.maximum(floors, self.reach[np.maximum(self.stops - 1, 0)] - window + 1)
-        return np.minimum(np.searchsorted(self.reach, floors), self.stops), floors
+            return self.starts, self.first_slots
+        latest_slots = self.reach[np.maximum(self.stops - 1, 0)]
+        floors = np.maximum(self.first_slots, latest_slots - window + 1)
+        starts = np.minimum(np.searchsorted(self.reach, floors), self.stops)
+        return starts, floors
 
     def up_to(self, last_days: Ints) -> "History":
         """End each forecast's history before the first report on a later day than its own limit."""
-        return replace(
-            self, stops=np.minimum(self.stops, count_up_to(self, self.times[self.subjects], last_days))
-        )
+        allowed = count_up_to(self, self.times[self.subjects], last_days)
+        return replace(self, stops=np.minimum(self.stops, allowed))
 
     def split(self, codes: Ints) -> tuple["History", Ints, Ints]:
         """Split the series by a code per forecast. Also returns where each forecast and report came from."""
-        group = np.unique(self.series * (np.ptp(codes) + 1) + codes, return_inverse=True)[1]
-        order, reports = (np.argsort(labels, kind="stable") for labels in (group, group[self.subjects]))
-        shift, subjects = group * (len(reports) + 1), self.subjects[reports]
-        stops = np.searchsorted(shift[subjects] + reports, (shift + self.stops)[order])
-        pooled = {column: own[order] for column, own in self.pooled.items()}
-        offsets, subjects = offsets_of(group[order]), np.argsort(order)[subjects]
-        return (
-            History(offsets, self.times[order], stops, subjects, self.arrivals[reports], pooled),
-            order,
-            reports,
+        _, new_series = np.unique(self.series * (np.ptp(codes) + 1) + codes, return_inverse=True)
+        order = np.argsort(new_series, kind="stable")
+        reports = np.argsort(new_series[self.subjects], kind="stable")
+        subjects = self.subjects[reports]
+        # Each new series is lifted above the one before, so that a single search serves them all.
+        lift = new_series * (len(reports) + 1)
+        stops = np.searchsorted(lift[subjects] + reports, (lift + self.stops)[order])
+        new_position = np.argsort(order)
+        history = History(
+            offsets=offsets_of(new_series[order]),
+            times=self.times[order],
+            stops=stops,
+            subjects=new_position[subjects],
+            arrivals=self.arrivals[reports],
+            pooled={column: own[order] for column, own in self.pooled.items()},
         )
+        return history, order, reports
 
     def between(self, first: int, last: int) -> tuple["History", slice, slice]:
-        """These series alone. Also returns where their forecasts and reports came from."""
-        own, reports = (slice(ends[first], ends[last]) for ends in (self.offsets, self.report_offsets))
-        part = History(
-            self.offsets[first : last + 1] - own.start,
-            self.times[own],
-            self.stops[own] - reports.start,
-            self.subjects[reports] - own.start,
-            self.arrivals[reports],
-            {column: codes[own] for column, codes in self.pooled.items()},
+        """The series from ``first`` up to ``last``. Also returns where their forecasts and reports came from."""
+        forecasts = slice(self.offsets[first], self.offsets[last])
+        reports = slice(self.report_offsets[first], self.report_offsets[last])
+        history = History(
+            offsets=self.offsets[first : last + 1] - forecasts.start,
+            times=self.times[forecasts],
+            stops=self.stops[forecasts] - reports.start,
+            subjects=self.subjects[reports] - forecasts.start,
+            arrivals=self.arrivals[reports],
+            pooled={column: codes[forecasts] for column, codes in self.pooled.items()},
         )
-        return part, own, reports
+        return history, forecasts, reports
 
 
 def count_up_to(history: History, values: Ints, limits: Ints) -> Ints:
     """For each forecast, the position of its series' first report whose value is above the forecast's limit."""
-    low, high = min(values.min(initial=0), limits.min()), max(values.max(initial=0), limits.max())
-    shift = history.series * (high - low + 1) - low
-    return np.searchsorted(
-        np.maximum.accumulate(shift[history.subjects] + values), shift + limits, side="right"
-    )
+    low = min(values.min(initial=0), limits.min())
+    high = max(values.max(initial=0), limits.max())
+    # Each series is lifted above the one before, so that a single search serves them all.
+    lift = history.series * (high - low + 1) - low
+    highest_so_far = np.maximum.accumulate(lift[history.subjects] + values)
+    return np.searchsorted(highest_so_far, lift + limits, side="right")

@@ -1,61 +1,21 @@
 """What was known when: the outcomes that a table's forecasts could see, as arrays of days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.arrays import Bools, Floats, Ints, starts_of_runs
+from postforecasts.core.arrays import Bools, Floats, Ints, expand_spans, spans_of
 from postforecasts.core.columns import take_rows
-from postforecasts.core.errors import require, some, warn
+from postforecasts.core.errors import counted, require, some, warn
 from postforecasts.core.panel import Forecasts
-from postforecasts.core.versions import DATE, NEVER, checked, published_days
+from postforecasts.core.reports import NEVER, Reports
+from postforecasts.core.versions import DATE, as_versions, checked, published_days
 
 # Forecasts that differ only in these are about the same outcome.
 SAME_OUTCOME = (*tables.VERSIONS, "model", "horizon", "scenario_id")
-_SPAN = 2**32  # packs two numbers into one that sorts by the first
-
-
-@dataclass(frozen=True)
-class Reports:
-    """Values of outcomes, sorted by place, day and publication. A place is a series without its horizon."""
-
-    places: Ints
-    days: Ints
-    published: Ints
-    values: Floats
-
-    @classmethod
-    def of(cls, places: Ints, days: Ints, published: Ints, values: Floats) -> "Reports":
-        """Of two values that were published on one day, the one given later stands."""
-        order = np.lexsort((published, days, places))
-        return cls(places[order], days[order], published[order], values[order])
-
-    @cached_property
-    def _cells(self) -> Ints:
-        return self.places * _SPAN + self.days
-
-    def final(self) -> "Reports":
-        """Each outcome's last value alone, as an undated one."""
-        last = np.roll(starts_of_runs(self._cells), -1)
-        return Reports(self.places[last], self.days[last], np.full(last.sum(), NEVER), self.values[last])
-
-    def span(self, places: Ints, days: Ints) -> tuple[Ints, Ints]:
-        """Where the reports on each outcome start and stop."""
-        wanted = places * _SPAN + days
-        return np.searchsorted(self._cells, wanted), np.searchsorted(self._cells, wanted, side="right")
-
-    def as_of(self, places: Ints, days: Ints, dates: Ints | int) -> Floats:
-        """Each outcome as it stood on a date, or NaN. The arguments are broadcast."""
-        first, stop = self.span(places, days)
-        known = np.minimum(np.searchsorted(self._by_publication, first * _SPAN + dates, side="right"), stop)
-        return np.append(self.values, np.nan)[np.where(known > first, known - 1, -1)]
-
-    @cached_property
-    def _by_publication(self) -> Ints:
-        return np.searchsorted(self._cells, self._cells) * _SPAN + self.published
 
 
 @dataclass(frozen=True)
@@ -75,24 +35,28 @@ class Knowledge:
 
     @cached_property
     def places(self) -> Ints:
-        return self.forecasts.series(("horizon",))
+        return _places(self.forecasts)
 
     @cached_property
     def reports(self) -> Reports:
-        forecasts, given = self.forecasts, self.given.final()
-        seen = np.flatnonzero(~np.isnan(forecasts.outcomes))
+        """One report on each outcome, from the forecasts' own table or the given one, whichever shows it first."""
+        forecasts = self.forecasts
+        given = self.given.final()
+        seen = ~np.isnan(forecasts.outcomes)
         # The table shows an outcome only once some round has forecast it.
         shown = np.maximum(forecasts.target_days + self.delay, forecasts.origin_days)
-        own = (self.places, forecasts.target_days, shown, forecasts.outcomes)
-        others = (given.places, given.days, given.days + self.delay, given.values)
-        both = Reports.of(*(np.append(a[seen], b) for a, b in zip(own, others, strict=True)))
-        first = starts_of_runs(both._cells)
-        return Reports(both.places[first], both.days[first], both.published[first], both.values[first])
+        both = Reports.of(
+            places=np.append(self.places[seen], given.places),
+            days=np.append(forecasts.target_days[seen], given.days),
+            published=np.append(shown[seen], given.days + self.delay),
+            values=np.append(forecasts.outcomes[seen], given.values),
+        )
+        return both.first()
 
     def about(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
         """The reports on these forecasts, in order: whose each is, the day of its publication, and its value."""
-        forecasts = self.forecasts
-        return np.arange(len(chosen)), forecasts.target_days[chosen] + self.delay, forecasts.outcomes[chosen]
+        published = self.forecasts.target_days[chosen] + self.delay
+        return np.arange(len(chosen)), published, self.forecasts.outcomes[chosen]
 
 
 @dataclass(frozen=True)
@@ -106,7 +70,8 @@ class Reported(Knowledge):
         return self.given
 
     def about(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
-        subjects, reports = _ranges(*self.given.span(self.places[chosen], self.forecasts.target_days[chosen]))
+        starts, stops = self.given.span(self.places[chosen], self.forecasts.target_days[chosen])
+        subjects, reports = expand_spans(starts, stops)
         return subjects, self.given.published[reports], self.given.values[reports]
 
 
@@ -128,59 +93,80 @@ def knowledge_of(
         today: The latest date of anything in the hub. Only a forecast made by then, a live one, may use
             undated outcomes beside versions.
     """
-    origins, places = forecasts.origin_days, forecasts.series(("horizon",))
     given = versions if isinstance(versions, Reports) else by_place(forecasts, versions)
-    dated = given.published != NEVER
-    observed = forecasts.target_days[~np.isnan(forecasts.outcomes)]
-    today = int(
-        np.concatenate(
-            [origins, observed, given.days, given.published[dated], [-NEVER if today is None else today]]
-        ).max()
-    )
-    target_of_place = tables.group_codes(forecasts.keys, ["target_type"])[tables.first_rows(places)]
-    begins = np.full(target_of_place.max() + 1, NEVER)
-    np.minimum.at(begins, target_of_place[given.places], given.published)
-    begins = begins[target_of_place]
-    early, last_days = origins < begins[places], origins - delay
+    today = _latest_day(forecasts, given, today)
+    origins = forecasts.origin_days
+    places = _places(forecasts)
+    begins_of_place = _first_version_days(forecasts, given)
+    begins = begins_of_place[places]
+    early = origins < begins
+
+    last_days = origins - delay
     if unreported is not None:
-        last_days = np.where(early & (origins < today), np.minimum(last_days, unreported - 1), last_days)
+        is_past = origins < today
+        last_days = np.where(early & is_past, np.minimum(last_days, unreported - 1), last_days)
 
     kinds: list[Knowledge] = []
     if not early.all():
-        published = np.where(dated, given.published, today)
-        seeds = (published == begins[given.places]) & np.isin(given.places, places[early])
-        published = np.maximum(np.where(seeds, given.days, published), given.days + delay)
-        reports = Reports(given.places, given.days, published, given.values)
-        kinds.append(Reported(forecasts, begins[places] != NEVER, last_days, delay, reports, begins[places]))
+        published = np.where(given.published == NEVER, today, given.published)
+        # Early forecasts see the earliest version as if each of its outcomes had come out on time.
+        stands_in = (published == begins_of_place[given.places]) & np.isin(given.places, places[early])
+        published = np.where(stands_in, given.days, published)
+        reports = replace(given, published=np.maximum(published, given.days + delay))
+        kinds.append(Reported(forecasts, begins != NEVER, last_days, delay, reports, begins))
     if early.any():
-        kinds.append(
-            Knowledge(forecasts, early, np.minimum(last_days, forecasts.target_days - 1), delay, given)
-        )
+        before_target = np.minimum(last_days, forecasts.target_days - 1)
+        kinds.append(Knowledge(forecasts, early, before_target, delay, given))
     return kinds
+
+
+def _places(forecasts: Forecasts) -> Ints:
+    """Number each forecast's place, which is its series without the horizon."""
+    return forecasts.series(without=("horizon",))
+
+
+def _latest_day(forecasts: Forecasts, given: Reports, at_least: int | None) -> int:
+    """The latest day on which a forecast was made, an outcome is dated or a version was published."""
+    observed = forecasts.target_days[~np.isnan(forecasts.outcomes)]
+    published = given.published[given.published != NEVER]
+    latest = int(np.concatenate([forecasts.origin_days, observed, given.days, published]).max())
+    return latest if at_least is None else max(latest, int(at_least))
+
+
+def _first_version_days(forecasts: Forecasts, given: Reports) -> Ints:
+    """For each place, the day of the first version of its target in any place, or ``NEVER``."""
+    targets = tables.group_codes(forecasts.keys, ["target_type"])
+    target_of_place = targets[tables.first_rows(_places(forecasts))]
+    first_days = np.full(targets.max() + 1, NEVER)
+    np.minimum.at(first_days, target_of_place[given.places], given.published)
+    return first_days[target_of_place]
+
+
+def _outcome_columns(forecasts: Forecasts) -> list[str]:
+    """The columns that, with the target date, say which outcome a forecast is about."""
+    return [column for column in forecasts.series_columns if column not in SAME_OUTCOME]
 
 
 def usable_versions(versions: pd.DataFrame | None, forecasts: Forecasts) -> pd.DataFrame | None:
     """Check a user's versions against the forecasts that are to learn from them."""
     if versions is None:
         return None
-    versions = tables.as_frame(versions)
-    tables.require_columns(versions, [DATE, "as_of", "true_value"], "`read_versions` makes such a table.")
-    tasks = [column for column in forecasts.series_columns if column not in SAME_OUTCOME]
+    versions = as_versions(versions)
+    tasks = _outcome_columns(forecasts)
     lacking = [column for column in tasks if column not in versions and forecasts.keys[column].nunique() > 1]
     require(not lacking, f"The forecasts differ in {some(lacking)}, which `versions` lacks. Add the column.")
     require(
-        pd.api.types.is_numeric_dtype(versions[DATE]) == pd.api.types.is_numeric_dtype(forecasts.keys[DATE]),
+        tables.is_in_days(versions[DATE]) == tables.is_in_days(forecasts.keys[DATE]),
         "The forecasts and `versions` must both have dates, or both have integer days.",
     )
     versions = checked(versions, [*tables.present(versions, tasks), DATE])
-    places = forecasts.series(("horizon",))
-    absent = ~np.isin(places, by_place(forecasts, versions).places)
-    names = forecasts.keys.loc[absent, tasks].drop_duplicates().astype(str).to_numpy()
-    require(
-        not absent.all(), f"`versions` has no outcome for these forecasts ({some(map(' '.join, names))})."
-    )
+
+    absent = ~np.isin(_places(forecasts), by_place(forecasts, versions).places)
     if absent.any():
-        warn(f"`versions` has no outcome for {some(map(' '.join, names))}.")
+        absent_tasks = forecasts.keys.loc[absent, tasks].drop_duplicates()
+        names = some(" ".join(task) for task in _as_tuples(absent_tasks))
+        require(not absent.all(), f"`versions` has no outcome for these forecasts ({names}).")
+        warn(f"`versions` has no outcome for {names}.")
     return versions
 
 
@@ -194,49 +180,60 @@ def first_days_of_rounds(keys: pd.DataFrame) -> Ints:
 
 def doubts(kinds: list[Knowledge], first_days: Ints | None) -> list[str]:
     """What a user should be told about the use of final outcomes. Without ``first_days``, the delay is trusted."""
-    final, said = kinds[-1], []
+    final = kinds[-1]
     if isinstance(final, Reported):
         return []
     forecasts = final.forecasts
+    delay = counted(final.delay, "day")
+    messages = []
+
+    has_versions = (final.given.published != NEVER).any()
     learners = final.members & (final.last_days >= final.given.days.min(initial=NEVER))
-    if (final.given.published != NEVER).any() and learners.any():
+    if has_versions and learners.any():
         targets = some(sorted(forecasts.keys["target_type"][learners].unique()))
-        said.append(
+        messages.append(
             f"Some forecasts of {targets} are older than every version of their outcomes. They learn from final "
-            f"outcomes, with a reporting delay of {final.delay} day{'s' * (final.delay != 1)}."
+            f"outcomes, with a reporting delay of {delay}."
         )
-    if first_days is not None and (leaks := final.members & (first_days <= final.last_days)).any():
+    if first_days is None:
+        return messages
+
+    leaks = final.members & (first_days <= final.last_days)
+    if leaks.any():
         enough = (forecasts.origin_days - first_days)[leaks].max() + 1
-        said.append(
-            f"A reporting delay of {final.delay} day{'s' * (final.delay != 1)} treats a date that is still being "
-            f"forecast as known, which may flatter every method. Give versions of the outcomes, or a delay of {enough}."
+        messages.append(
+            f"A reporting delay of {delay} treats a date that is still being forecast as known, which may flatter "
+            f"every method. Give versions of the outcomes, or a delay of {enough}."
         )
-    return said
+    return messages
 
 
 def by_place(forecasts: Forecasts, versions: pd.DataFrame | None) -> Reports:
-    """A table of versions, as :func:`usable_versions` returns it, on the forecasts' places."""
+    """A table of versions, as :func:`usable_versions` returns it, on the forecasts' places.
+
+    Each model has places of its own, so a row of the table becomes one report for each model that forecast it.
+    """
     if versions is None:
         none = np.zeros(0, dtype=np.int64)
         return Reports(none, none, none, np.zeros(0))
-    key = [column for column in forecasts.series_columns if column not in SAME_OUTCOME and column in versions]
-    heads = take_rows(forecasts.keys, tables.first_rows(forecasts.series(("horizon",))), key)
-    groups, kinds = tables.groups(versions, key)
-    number = {tuple(names): group for group, names in enumerate(kinds.astype(str).to_numpy())}
-    wanted = np.array([number.get(tuple(names), len(kinds)) for names in heads.astype(str).to_numpy()])
-    order = np.argsort(groups, kind="stable")
-    places, rows = _ranges(*(np.searchsorted(groups[order], wanted, side) for side in ("left", "right")))
-    columns: tuple = (
-        tables.days(versions[DATE]),
-        published_days(versions),
-        versions["true_value"].to_numpy(),
+    key = tables.present(versions, _outcome_columns(forecasts))
+    group_of_row, group_keys = tables.groups(versions, key)
+    group_named = {names: group for group, names in enumerate(_as_tuples(group_keys))}
+    place_keys = take_rows(forecasts.keys, tables.first_rows(_places(forecasts)), key)
+    group_of_place = np.array([group_named.get(names, -1) for names in _as_tuples(place_keys)])
+
+    order = np.argsort(group_of_row, kind="stable")
+    starts, stops = spans_of(group_of_row[order], group_of_place)
+    places, positions = expand_spans(starts, stops)
+    rows = order[positions]
+    return Reports.of(
+        places,
+        days=tables.days(versions[DATE])[rows],
+        published=published_days(versions)[rows],
+        values=versions["true_value"].to_numpy()[rows],
     )
-    return Reports.of(places, *(column[order[rows]] for column in columns))
 
 
-def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every position in each range, after the number of its range."""
-    counts = stops - starts
-    return np.repeat(np.arange(len(counts)), counts), np.arange(counts.sum()) + np.repeat(
-        stops - counts.cumsum(), counts
-    )
+def _as_tuples(keys: pd.DataFrame) -> list[tuple[str, ...]]:
+    """Each row as text, so that location 6 in one table is location "6" in another."""
+    return [tuple(row) for row in keys.astype(str).to_numpy()]

@@ -26,10 +26,13 @@ def level_codes(levels: Floats) -> tuple[Ints, Floats]:
     ascending = np.sort(seen)
     rounded, first = np.unique(ascending.round(DECIMALS), return_index=True)
     places = np.searchsorted(rounded, seen.round(DECIMALS))
-    return codes if np.array_equal(places, np.arange(len(seen))) else places[codes], snap(ascending[first])
+    if not np.array_equal(places, np.arange(len(seen))):  # most tables list their levels in order already
+        codes = places[codes]
+    return codes, snap(ascending[first])
 
 
 def is_level(values: ArrayLike, wanted: ArrayLike) -> np.ndarray:
+    """Whether each value is one of the wanted levels."""
     return np.isin(np.round(np.asarray(values), DECIMALS), np.round(np.asarray(wanted), DECIMALS))
 
 
@@ -46,7 +49,11 @@ def partners(levels: Floats) -> Ints:
 
 
 def pairs(levels: Floats, needed_by: str) -> tuple[Ints, Ints]:
-    """Indices of the lower and upper bounds of the central intervals, widest first."""
+    """Indices of the lower and upper bounds of the central intervals, widest first.
+
+    >>> pairs(np.array([0.05, 0.25, 0.5, 0.75, 0.95]), "cqr")
+    (array([0, 1]), array([4, 3]))
+    """
     partner = partners(levels)
     if (partner < 0).any():
         lone = levels[partner < 0]
@@ -62,4 +69,5 @@ def centre(levels: Floats, quantiles: Floats) -> Floats:
     """Each forecast's median, interpolated between the nearest levels where 0.5 is not given."""
     place = float(np.interp(0.5, levels, np.arange(len(levels))))
     below = quantiles[:, int(np.floor(place))]
-    return below + (place % 1) * (quantiles[:, int(np.ceil(place))] - below)
+    above = quantiles[:, int(np.ceil(place))]
+    return below + (place % 1) * (above - below)

@@ -10,15 +10,22 @@ from postforecasts.core.errors import require
 def wis(quantiles: ArrayLike, outcomes: ArrayLike, levels: ArrayLike) -> Floats:
     """The weighted interval score of each forecast: the mean over levels of 2 max(τe, (τ − 1)e), e = y − q.
 
-    Shapes are (n, K), (n,) and (K,). See Bracher, Ray, Gneiting and Reich (2021).
+    Lower is better, and the units are the outcome's. With a median and central intervals this is the score of
+    Bracher, Ray, Gneiting and Reich (2021). For a long table, use :func:`score`.
+
+    Args:
+        quantiles: The forecasts q, of shape (n, K).
+        outcomes: The outcomes y, of shape (n,). One that is NaN has a score of NaN.
+        levels: The levels τ, of shape (K,).
 
     >>> wis([[8, 10, 12]], [13], [0.25, 0.5, 0.75]).round(3)
     array([2.333])
     """
-    q, y, tau = (np.ascontiguousarray(array, dtype=float) for array in (quantiles, outcomes, levels))
-    require(
-        q.ndim == 2 and q.shape == y.shape + tau.shape, "wis needs arrays of shapes (n, K), (n,) and (K,)."
-    )
+    q = np.ascontiguousarray(quantiles, dtype=float)
+    y = np.ascontiguousarray(outcomes, dtype=float)
+    tau = np.ascontiguousarray(levels, dtype=float)
+    shapes_fit = q.ndim == 2 and q.shape == y.shape + tau.shape
+    require(shapes_fit, "wis needs arrays of shapes (n, K), (n,) and (K,).")
     return _mean_pinball(q, y, tau)
 
 
@@ -35,5 +42,6 @@ def wis_of_one(levels: Floats, quantiles: Floats, outcome: float) -> float:
     total = 0.0
     for k in range(len(levels)):
         error = outcome - quantiles[k]
-        total += error * (levels[k] - (error < 0))
+        slope = levels[k] - (error < 0)  # τ, or τ − 1 if the quantile was too high
+        total += error * slope
     return 2 * total / len(levels)

@@ -28,14 +28,25 @@ class Panel:
     parameters: dict[str, Floats] = field(default_factory=dict)
 
     def take(self, chosen: Ints) -> "Panel":
-        arrays: list = [self.forecasts, self.rows, self.quantiles, self.outcomes]
-        return Panel(self.levels, *(array[chosen] for array in arrays))
+        """These forecasts alone, without what was fitted."""
+        return Panel(
+            self.levels,
+            self.forecasts[chosen],
+            self.rows[chosen],
+            self.quantiles[chosen],
+            self.outcomes[chosen],
+        )
 
 
 class Forecasts:
     """A checked long table, sorted once into panels.
 
     Forecasts are numbered in the order of their keys, so nothing downstream depends on the order of the rows.
+
+    >>> import postforecasts as pf
+    >>> hub = pf.simulate_hub(1, 8, models={"a": (1, 0)}, horizons=[1], quantiles=[0.1, 0.5, 0.9])
+    >>> Forecasts(hub).panels[0].quantiles.shape  # eight weeks of two targets, at three levels
+    (16, 3)
     """
 
     def __init__(self, table: pd.DataFrame) -> None:
@@ -44,9 +55,13 @@ class Forecasts:
         require(len(table), "The table has no rows.")
         self.table = table
         self._series: dict[tuple[str, ...], Ints] = {}
-        levels, self.predictions, outcomes = (numbers(table, column) for column in VALUES)
+
+        levels = numbers(table, "quantile")
+        self.predictions = numbers(table, "prediction")
+        outcomes = numbers(table, "true_value")
         _check_values(table, levels, self.predictions, outcomes)
         self.level_of_row, self.levels = level_codes(levels)
+
         #: The columns that name a series: the standard four, and any versions and further tasks.
         self.series_columns = tables.present(table, [*VERSIONS, *SERIES, *KNOWN_TASKS])
         #: Whether it takes their forecast dates to tell some forecasts apart.
@@ -70,8 +85,11 @@ class Forecasts:
     @cached_property
     def origin_days(self) -> Ints:
         tables.require_columns(self.table, ["forecast_date"])
-        kinds = {pd.api.types.is_numeric_dtype(self.table[column]) for column in tables.DATES}
-        require(len(kinds) == 1, "`forecast_date` and `target_end_date` must both be dates or both be days.")
+        require(
+            tables.is_in_days(self.table["forecast_date"])
+            == tables.is_in_days(self.table["target_end_date"]),
+            "`forecast_date` and `target_end_date` must both be dates or both be days.",
+        )
         origins = tables.days(self.table["forecast_date"])
         self._require_one_per_forecast(origins, "Two values of `forecast_date`")
         return origins[self.first_rows]
@@ -79,9 +97,8 @@ class Forecasts:
     def series(self, without: tuple[str, ...] = ()) -> Ints:
         """Number each forecast's series; leaving columns out makes wider series."""
         if without not in self._series:
-            self._series[without] = group_codes(
-                self.keys, [c for c in self.series_columns if c not in without]
-            )
+            columns = [column for column in self.series_columns if column not in without]
+            self._series[without] = group_codes(self.keys, columns)
         return self._series[without]
 
     def tasks(self, competitor: str) -> Ints:
@@ -93,8 +110,9 @@ class Forecasts:
         tasks = group_codes(self.keys, [column for column in key if column != competitor])
         if not self._told_by_date:
             return tasks
-        twice = np.isin(tasks, tasks[self.keys.duplicated(key).to_numpy()])
-        return group_codes(pd.DataFrame({"task": tasks, "made": self.origin_days * twice}), ["task", "made"])
+        repeated_tasks = tasks[self.keys.duplicated(key).to_numpy()]
+        made = np.where(np.isin(tasks, repeated_tasks), self.origin_days, 0)
+        return group_codes(pd.DataFrame({"task": tasks, "made": made}), ["task", "made"])
 
     def columns(self, panels: list[Panel]) -> dict[str, Floats]:
         """Lay adjusted panels out as columns of the table."""
@@ -105,49 +123,65 @@ class Forecasts:
         return dict(columns)
 
     def _sort_rows(self) -> tuple[Ints, Ints]:
-        """The rows in order of forecast and level, and where each forecast starts in that order."""
-        for attempt in ("as it is", "with forecast dates", "with further tasks"):
-            key = [*self.series_columns, "target_end_date", *["forecast_date"] * self._told_by_date]
-            self.forecast_of_row = group_codes(self.table, key)
-            order, offsets, is_strict = _by_forecast(self.forecast_of_row, self.level_of_row)
-            if is_strict:
-                return order, offsets
-            cells = self.forecast_of_row * len(self.levels) + self.level_of_row
-            order = order[np.argsort(cells[order], kind="stable")]
-            is_first = starts_of_runs(cells[order])
-            if is_first.all():
-                return order, offsets
-            if attempt == "as it is":
-                self._told_by_date = "forecast_date" in self.table
-            elif attempt == "with forecast dates":
-                self.series_columns += tables.telling_columns(self.table, cells, self.series_columns)
-        repeats = np.flatnonzero(~is_first)
+        """The rows in order of forecast and level, and where each forecast starts in that order.
+
+        Rows that clash may be told apart by their forecast dates, or else by a further column such as an age group.
+        """
+        order, offsets, clashing = self._sort_by_key()
+        if len(clashing) and "forecast_date" in self.table:
+            self._told_by_date = True
+            order, offsets, clashing = self._sort_by_key()
+        if len(clashing):
+            self.series_columns += tables.telling_columns(self.table, self._cells(), self.series_columns)
+            order, offsets, clashing = self._sort_by_key()
         refuse_rows(
             self.table,
-            order[np.union1d(repeats - 1, repeats)],
-            f"Duplicate forecasts (the same {', '.join(key)} and quantile)",
+            clashing,
+            f"Duplicate forecasts (the same {', '.join(self._key())} and quantile)",
             "Keep one of each, or add a column that tells them apart.",
         )
         return order, offsets
 
+    def _key(self) -> list[str]:
+        """The columns that name a forecast."""
+        key = [*self.series_columns, "target_end_date"]
+        if self._told_by_date:
+            key.append("forecast_date")
+        return key
+
+    def _cells(self) -> Ints:
+        """A number for each row's forecast and level, which no other row should share."""
+        return self.forecast_of_row * len(self.levels) + self.level_of_row
+
+    def _sort_by_key(self) -> tuple[Ints, Ints, Ints]:
+        """Number the forecasts and sort. Returns the order, the forecasts' offsets, and the rows that share a cell."""
+        self.forecast_of_row = group_codes(self.table, self._key())
+        order, offsets, levels_ascend = _by_forecast(self.forecast_of_row, self.level_of_row)
+        if levels_ascend:
+            return order, offsets, np.zeros(0, dtype=np.int64)
+        cells = self._cells()
+        order = order[np.argsort(cells[order], kind="stable")]
+        repeats = np.flatnonzero(~starts_of_runs(cells[order]))
+        return order, offsets, order[np.union1d(repeats - 1, repeats)]
+
     def _require_one_per_forecast(self, values: np.ndarray, what: str) -> None:
-        differing = differs_from_first(
-            values.astype(float, copy=False), self.first_rows, self.forecast_of_row
-        )
+        values = values.astype(float, copy=False)
+        differing = differs_from_first(values, self.first_rows, self.forecast_of_row)
         refuse_rows(self.table, differing, f"{what} in one forecast,", "Give all its levels the same value.")
 
     def _split_by_level_set(self, order: Ints, offsets: Ints) -> list[Panel]:
-        sizes, panels = np.diff(offsets), []
+        sizes = np.diff(offsets)
+        panels = []
         for size in np.unique(sizes):
             forecasts = np.flatnonzero(sizes == size)
-            if len(forecasts) == len(sizes):
+            if len(forecasts) == len(sizes):  # the usual case, which needs no copy
                 rows = order.reshape(-1, size)
             else:
                 rows = order[offsets[forecasts, None] + np.arange(size)]
-            if size == len(self.levels):
+            if size == len(self.levels):  # there is only one way to have every level
                 panels.append(self._panel(forecasts, rows))
                 continue
-            level_set = np.unique(self.level_of_row[rows], axis=0, return_inverse=True)[1]
+            _, level_set = np.unique(self.level_of_row[rows], axis=0, return_inverse=True)
             for members in pd.Series(level_set).groupby(level_set).indices.values():
                 panels.append(self._panel(forecasts[members], rows[members]))
         return panels
@@ -171,11 +205,14 @@ def _by_forecast(forecast_of_row: Ints, level_of_row: Ints) -> tuple[Ints, Ints,
     for forecast in forecast_of_row:
         offsets[forecast + 1] += 1
     offsets = np.cumsum(offsets)
-    order, free = np.empty(len(forecast_of_row), dtype=np.int64), offsets[:-1].copy()
-    last_level, is_strict = np.full(len(free), -1), True
+
+    order = np.empty(len(forecast_of_row), dtype=np.int64)
+    next_place = offsets[:-1].copy()
+    last_level = np.full(len(next_place), -1)
+    levels_ascend = True
     for row, forecast in enumerate(forecast_of_row):
-        order[free[forecast]] = row
-        free[forecast] += 1
-        is_strict &= level_of_row[row] > last_level[forecast]
+        order[next_place[forecast]] = row
+        next_place[forecast] += 1
+        levels_ascend &= level_of_row[row] > last_level[forecast]
         last_level[forecast] = level_of_row[row]
-    return order, offsets, is_strict
+    return order, offsets, levels_ascend

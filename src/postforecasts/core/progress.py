@@ -11,9 +11,11 @@ Result = TypeVar("Result")
 
 def thread_count(parallel: bool | int) -> int:
     """True means every available core, False one, and a number that many."""
-    if parallel is True:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(int(parallel), 1)
+    if parallel is not True:
+        return max(int(parallel), 1)
+    if hasattr(os, "sched_getaffinity"):  # a container may be given fewer cores than the machine has
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def track(items: Iterable[Item], total: int, description: str | None) -> Iterator[Item]:
@@ -36,4 +38,5 @@ def run_all(
     """Yield the result for each item, in order."""
     threads = min(thread_count(parallel), len(items))
     with ThreadPoolExecutor(max(threads, 1)) as pool:
-        yield from track((pool.map if threads > 1 else map)(work, items), len(items), description)
+        results = pool.map(work, items) if threads > 1 else map(work, items)
+        yield from track(results, len(items), description)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.arrays import offsets_of
+from postforecasts.core.arrays import Floats, Ints, offsets_of
 from postforecasts.core.errors import require
 from postforecasts.core.levels import HUB_LEVELS
 
@@ -15,7 +15,8 @@ def samples_to_quantiles(df: pd.DataFrame, quantiles: Sequence[float] = HUB_LEVE
     """Summarise each forecast's samples by quantiles, interpolating linearly as NumPy does.
 
     ``df`` has one row per draw, numbered by ``sample``, with the value in ``prediction``. All other columns
-    together name the forecast. The default levels are the hubs' 23.
+    together name the forecast. The default levels are the hubs' 23. Of n sorted draws, counted from 0, the
+    quantile at τ is the one at place τ (n − 1): definition 7 of Hyndman and Fan (1996).
 
     >>> draws = pd.DataFrame({"model": "a", "sample": range(5), "prediction": [1, 2, 3, 4, 10]})
     >>> samples_to_quantiles(draws, [0.5, 0.875]).prediction.tolist()
@@ -29,14 +30,28 @@ def samples_to_quantiles(df: pd.DataFrame, quantiles: Sequence[float] = HUB_LEVE
     values = tables.numbers(df, "prediction")
     tables.refuse_rows(df, ~np.isfinite(values), "`prediction` is missing or infinite", "Remove them.")
     keys = df.drop(columns=["sample", "prediction"])
-    codes = tables.group_codes(keys, list(keys.columns))
-    draws = pd.factorize(df["sample"], use_na_sentinel=False)[0]
-    repeated = pd.Series(codes * (draws.max() + 1) + draws).duplicated(keep=False).to_numpy()
+    forecast_of_row = tables.group_codes(keys, list(keys.columns))
+    _refuse_repeated_draws(df, forecast_of_row)
+
+    order = np.lexsort((values, forecast_of_row))
+    offsets = offsets_of(forecast_of_row[order])
+    predictions = _quantiles_of_runs(values[order], offsets, levels)
+    first_rows = order[offsets[:-1]]
+    rows = keys.take(np.repeat(first_rows, len(levels))).reset_index(drop=True)
+    return rows.assign(quantile=np.tile(levels, len(first_rows)), prediction=predictions.ravel())
+
+
+def _refuse_repeated_draws(df: pd.DataFrame, forecast_of_row: Ints) -> None:
+    draws, distinct = pd.factorize(df["sample"], use_na_sentinel=False)
+    repeated = pd.Series(forecast_of_row * len(distinct) + draws).duplicated(keep=False).to_numpy()
     tables.refuse_rows(df, repeated, "Duplicate samples", "Give each draw of a forecast its own `sample`.")
-    order = np.lexsort((values, codes))
-    offsets, values = offsets_of(codes[order]), values[order]
-    places = levels * (np.diff(offsets)[:, None] - 1)
-    below, above = (values[offsets[:-1, None] + end(places).astype(int)] for end in (np.floor, np.ceil))
-    rows = keys.take(np.repeat(order[offsets[:-1]], len(levels))).reset_index(drop=True)
-    predictions = below + (places % 1) * (above - below)
-    return rows.assign(quantile=np.tile(levels, len(places)), prediction=predictions.ravel())
+
+
+def _quantiles_of_runs(values: Floats, offsets: Ints, levels: Floats) -> Floats:
+    """(runs, levels), from values that ascend between each offset and the next."""
+    starts = offsets[:-1, None]
+    sizes = np.diff(offsets)[:, None]
+    places = levels * (sizes - 1)
+    below = values[starts + np.floor(places).astype(int)]
+    above = values[starts + np.ceil(places).astype(int)]
+    return below + (places % 1) * (above - below)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from postforecasts.core.arrays import Floats, Ints
+from postforecasts.core.arrays import Bools, Floats, Ints
 from postforecasts.core.columns import changes, each, take, take_rows
 from postforecasts.core.errors import PostforecastsError, require, require_known, some
 from postforecasts.core.levels import is_level, level_codes
@@ -33,7 +33,9 @@ def as_list(values: Any) -> list[Any]:
     """Accept one value where a list is expected."""
     if values is None:
         return []
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    return list(values)
 
 
 def as_frame(table: Any) -> Any:
@@ -41,15 +43,22 @@ def as_frame(table: Any) -> Any:
     if not hasattr(table, "__arrow_c_stream__") or not hasattr(table, "schema"):
         return table
     arrow = pa.table(table)
-    for index, column in enumerate(arrow.columns):
+    for index, name in enumerate(arrow.column_names):
+        column = arrow.column(index)
         if pa.types.is_dictionary(column.type):  # categories would order groups by their codes
-            values = column.type.value_type
-            values = pa.large_string() if pa.types.is_string_view(values) else values
-            decoded = [chunk.dictionary.cast(values).take(chunk.indices) for chunk in column.chunks]
-            arrow = arrow.set_column(index, arrow.column_names[index], pa.chunked_array(decoded, values))
+            arrow = arrow.set_column(index, name, _decoded(column))
         elif pa.types.is_date(column.type):
-            arrow = arrow.set_column(index, arrow.column_names[index], column.cast(pa.timestamp("us")))
+            arrow = arrow.set_column(index, name, column.cast(pa.timestamp("us")))
     return arrow.to_pandas()
+
+
+def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A column of categories as a column of their values."""
+    kind = column.type.value_type
+    if pa.types.is_string_view(kind):
+        kind = pa.large_string()
+    chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks]
+    return pa.chunked_array(chunks, kind)
 
 
 def present(table: pd.DataFrame, columns: Iterable[str]) -> list[str]:
@@ -74,11 +83,13 @@ def require_columns(table: pd.DataFrame, columns: Iterable[str], remedy: str = "
 
 def refuse_rows(table: pd.DataFrame, bad: Any, problem: str, remedy: str) -> None:
     """Raise if any rows are picked (by mask or position), naming them by their index labels."""
-    if bad.any() if bad.dtype == bool else len(bad):
+    any_picked = bad.any() if bad.dtype == bool else len(bad) > 0
+    if any_picked:
         raise PostforecastsError(f"{problem} in rows {some(table.index[bad])}. {remedy}")
 
 
 def numbers(table: pd.DataFrame, column: str) -> Floats:
+    """A column as floats, with NaN where it is empty. Anything else that is not a number is refused."""
     values = table[column]
     if not pd.api.types.is_numeric_dtype(values):
         values = pd.to_numeric(values, errors="coerce")
@@ -87,13 +98,18 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 
+def is_in_days(times: pd.Series) -> bool:
+    """Whether a column of times holds numbers of days, and not dates."""
+    return pd.api.types.is_numeric_dtype(times)
+
+
 def days(times: pd.Series) -> Ints:
     """Dates, or integer days, as whole numbers of days."""
     if times.hasnans:
         raise PostforecastsError(f"`{times.name}` is missing in rows {some(times.index[times.isna()])}.")
     if isinstance(times.dtype, np.dtype) and times.dtype.kind == "M":
         return times.to_numpy().astype("datetime64[D]").astype(np.int64)
-    if pd.api.types.is_numeric_dtype(times):
+    if is_in_days(times):
         require((times % 1 == 0).all(), f"`{times.name}` must hold dates or whole days, not fractions.")
         return times.to_numpy(dtype=np.int64)
     try:
@@ -110,31 +126,46 @@ def group_codes(table: pd.DataFrame, columns: Sequence[str]) -> Ints:
     """Number the groups 0, 1, ... in the order of their keys, whatever the order of the rows.
 
     The rows of a forecast usually stand together, so only the first of each run of equal keys is hashed.
+
+    >>> group_codes(pd.DataFrame({"model": ["b", "b", "a"], "horizon": [2, 1, 2]}), ["model", "horizon"])
+    array([2, 1, 0])
     """
-    starts = np.zeros(len(table), dtype=bool)
-    starts[:1] = True
     keys = [table[column] for column in columns]
+    starts_run = np.zeros(len(table), dtype=bool)
+    starts_run[:1] = True
     for changed in each(changes, keys, len(table)):
-        starts |= changed
-    heads = np.flatnonzero(starts)
-    codes, size = np.zeros(len(heads), dtype=np.int64), 1
-    for own, distinct in each(lambda column: pd.factorize(take(column, heads), sort=True), keys, len(table)):
-        codes, size = codes * (len(distinct) + 1) + own + 1, size * (len(distinct) + 1)
-        if size > 2**31:
-            codes, size = pd.factorize(codes, sort=True)[0], len(heads)
-    return np.repeat(pd.factorize(codes, sort=True)[0], np.diff(heads, append=len(table)))
+        starts_run |= changed
+    heads = np.flatnonzero(starts_run)
+
+    def factorize_heads(column: pd.Series) -> tuple[Ints, Any]:
+        return pd.factorize(take(column, heads), sort=True)
+
+    # Each column adds one digit to the code. A missing value, which pandas numbers -1, is the digit 0.
+    codes = np.zeros(len(heads), dtype=np.int64)
+    n_possible = 1
+    for own, distinct in each(factorize_heads, keys, len(table)):
+        base = len(distinct) + 1
+        codes = codes * base + own + 1
+        n_possible *= base
+        if n_possible > 2**31:  # close the gaps, before the next digit overflows
+            codes = pd.factorize(codes, sort=True)[0]
+            n_possible = len(heads)
+    group_of_run = pd.factorize(codes, sort=True)[0]
+    return np.repeat(group_of_run, np.diff(heads, append=len(table)))
 
 
 def first_rows(codes: Ints) -> Ints:
     """The position of the first row of each group."""
     first = np.empty(codes.max(initial=-1) + 1, dtype=np.int64)
-    first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+    first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)  # backwards, so that the first row is written last
     return first
 
 
 def renumbered(codes: Ints) -> Ints:
     """Close the gaps that a filter left among group numbers."""
-    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+    is_used = np.bincount(codes) > 0
+    new_codes = np.cumsum(is_used) - 1
+    return new_codes[codes]
 
 
 def groups(table: pd.DataFrame, columns: Sequence[str]) -> tuple[Ints, pd.DataFrame]:
@@ -146,8 +177,9 @@ def groups(table: pd.DataFrame, columns: Sequence[str]) -> tuple[Ints, pd.DataFr
 def constant_columns(table: pd.DataFrame, codes: Ints, columns: Iterable[str]) -> list[str]:
     """Those of the columns that hold one value in each group."""
     continues = np.append(False, codes[1:] == codes[:-1])
-    heads = np.flatnonzero(~continues)
-    scattered = len(heads) > codes.max(initial=-1) + 1
+    n_runs = np.count_nonzero(~continues)
+    n_groups = codes.max(initial=-1) + 1
+    scattered = n_runs > n_groups
 
     def is_constant(column: pd.Series) -> bool:
         try:
@@ -159,7 +191,8 @@ def constant_columns(table: pd.DataFrame, codes: Ints, columns: Iterable[str]) -
         return bool((values == values[first_rows(codes)][codes]).all())
 
     names = list(columns)
-    return list(compress(names, each(is_constant, [table[name] for name in names], len(table))))
+    constant = each(is_constant, [table[name] for name in names], len(table))
+    return list(compress(names, constant))
 
 
 def telling_columns(table: pd.DataFrame, cells: Ints, reserved: Iterable[str]) -> list[str]:
@@ -175,12 +208,12 @@ def telling_columns(table: pd.DataFrame, cells: Ints, reserved: Iterable[str]) -
     constant = constant_columns(rows, pd.factorize(cells[repeated])[0], others)
     levels = pd.Series(level_codes(numbers(rows, "quantile"))[0])
     needed = min(2, table["quantile"].nunique())
-    return [
-        column
-        for column in others
-        if column not in constant
-        and levels.groupby(rows[column].astype(str).to_numpy(), dropna=False).nunique().min() >= needed
-    ]
+
+    def names_whole_forecasts(column: str) -> bool:
+        levels_per_value = levels.groupby(rows[column].astype(str).to_numpy(), dropna=False).nunique()
+        return levels_per_value.min() >= needed
+
+    return [column for column in others if column not in constant and names_whole_forecasts(column)]
 
 
 def select(table: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
@@ -190,18 +223,25 @@ def select(table: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
         if values is None:
             continue
         require_columns(table, [column])
-        values = as_list(values)
         if column == "quantile":
-            levels = numbers(table, column)
-            known = level_codes(levels)[1]
-            for value in values:
-                if not is_level(value, known):
-                    require_known("quantile", value, known.tolist())
-            keep &= is_level(levels, values)
+            keep &= _rows_at_levels(table, as_list(values))
         else:
-            seen = table[column].drop_duplicates().tolist()
-            for value in values:
-                require_known(column, value, seen)
-            keep &= table[column].isin(values).to_numpy()
+            keep &= _rows_with_values(table, column, as_list(values))
     require(keep.any() or not len(keep), "No row passes all the filters together. Loosen one of them.")
     return table if keep.all() else table[keep]
+
+
+def _rows_at_levels(table: pd.DataFrame, wanted: list[Any]) -> Bools:
+    levels = numbers(table, "quantile")
+    _, known = level_codes(levels)
+    for level in wanted:
+        if not is_level(level, known):
+            require_known("quantile", level, known.tolist())
+    return is_level(levels, wanted)
+
+
+def _rows_with_values(table: pd.DataFrame, column: str, wanted: list[Any]) -> Bools:
+    known = table[column].drop_duplicates().tolist()
+    for value in wanted:
+        require_known(column, value, known)
+    return table[column].isin(wanted).to_numpy()
