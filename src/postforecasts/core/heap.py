@@ -1,26 +1,23 @@
 """A binary min-heap on two parallel arrays, for use inside kernels. The caller keeps its size."""
 
-import numpy as np
-
-from postforecasts.core.arrays import Floats, Ints, kernel
-
-#: Where a value stands, when two heaps split a history between them.
-GONE, LOW, HIGH = 0, 1, 2
+from postforecasts.core.arrays import Floats, Ints, inner_kernel
 
 
-@kernel
+@inner_kernel
 def push(keys: Floats, ids: Ints, size: int, key: float, id: int) -> int:
     """Add a key with its id, and return the new size."""
     child = size
-    while child > 0 and keys[(child - 1) >> 1] > key:
+    while child > 0:
         parent = (child - 1) >> 1
+        if not keys[parent] > key:
+            break
         keys[child], ids[child] = keys[parent], ids[parent]
         child = parent
     keys[child], ids[child] = key, id
     return size + 1
 
 
-@kernel
+@inner_kernel
 def sink(keys: Floats, ids: Ints, size: int, parent: int, key: float, id: int) -> None:
     """Put a key at a position, and move it down to where it belongs."""
     while 2 * parent + 1 < size:
@@ -34,16 +31,8 @@ def sink(keys: Floats, ids: Ints, size: int, parent: int, key: float, id: int) -
     keys[parent], ids[parent] = key, id
 
 
-@kernel
+@inner_kernel
 def pop(keys: Floats, ids: Ints, size: int) -> int:
     """Remove the smallest key, which is ``keys[0]``, and return the new size."""
     sink(keys, ids, size - 1, 0, keys[size - 1], ids[size - 1])
     return size - 1
-
-
-@kernel
-def prune(keys: Floats, ids: Ints, size: int, side: np.ndarray) -> int:
-    """Pop until the top is not marked as gone, and return the new size."""
-    while size > 0 and side[ids[0]] == GONE:
-        size = pop(keys, ids, size)
-    return size

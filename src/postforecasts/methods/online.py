@@ -5,29 +5,30 @@ When an outcome is revised, the step that it caused is taken again in the light 
 
 import numpy as np
 
-from postforecasts.core.arrays import Floats, Ints, kernel
+from postforecasts.core.arrays import Bools, Floats, Ints, inner_kernel, kernel
 from postforecasts.core.batch import Adjustment, Batch
-from postforecasts.core.heap import GONE, HIGH, LOW, pop, prune, push
 from postforecasts.core.levels import centre, pairs
+from postforecasts.methods import two_heaps
 from postforecasts.methods.cqr import conformity_scores, widen
 from postforecasts.methods.options import Options
+from postforecasts.methods.running import Walk, walk_of
 
 # A run of misses moves the median by a tenth of a typical error each week.
 STEP_PER_TYPICAL_ERROR = 0.2
-
-Log = tuple[Ints, Ints, Ints, Ints, Ints]
 
 
 def aci(batch: Batch, options: Options) -> Adjustment:
     """Adaptive conformal inference (Gibbs and Candès 2021): CQR at a level that follows its own misses.
 
+    Each outcome moves the working level by γ (α − 1{miss}), so a miss widens the next interval.
     Where the paper's interval would be infinite or empty, the margin is the largest or smallest score.
     """
     batch = batch.out_of_sample()
     lower, upper = pairs(batch.levels, "aci")
-    scores, steps = conformity_scores(batch, lower, upper), options.gamma * _period_shares(batch)
+    scores = conformity_scores(batch, lower, upper)
     alpha = 2 * batch.levels[lower]
-    margins = _adaptive_margins(scores, alpha, steps, batch.ready, _log(batch))
+    steps = options.gamma * _period_shares(batch)
+    margins = _adaptive_margins(scores, alpha, steps, batch.ready, walk_of(batch))
     return widen(batch, lower, upper, margins, margins)
 
 
@@ -40,76 +41,80 @@ def quantile_tracking(batch: Batch, options: Options) -> Adjustment:
     batch = batch.out_of_sample()
     errors = np.abs(batch.outcomes - centre(batch.levels, batch.past))
     issued, offsets = _track(
-        np.ascontiguousarray(batch.quantiles),
-        batch.outcomes,
-        batch.levels,
-        errors,
-        float(options.eta or 0),
-        _period_shares(batch),
-        batch.ready,
-        _log(batch),
+        quantiles=np.ascontiguousarray(batch.quantiles),
+        outcomes=batch.outcomes,
+        levels=batch.levels,
+        errors=errors,
+        eta=float(options.eta or 0),
+        shares=_period_shares(batch),
+        ready=batch.ready,
+        walk=walk_of(batch),
     )
     return Adjustment(issued, {"fitted:offset": offsets})
 
 
-def _log(batch: Batch) -> Log:
-    history = batch.history
-    return history.visits, history.starts, history.stops, history.subjects, history.replaces
-
-
 def _period_shares(batch: Batch) -> Floats:
-    """The outcomes of one period share a single step, since pooled locations move together.
+    """Each report's share of a step, or 0 if it holds no outcome.
 
-    A late report shares with all those of its period that have come by then.
+    The outcomes of one period share a single step, since pooled locations move together. A late report shares with
+    all those of its period that have come by then, and a revision has the share of the first report.
     """
     history = batch.history
-    first = np.flatnonzero(batch.observed & history.is_first)
-    opening = history.slots[history.subjects[first]] * (history.arrivals.max(initial=0) + 1)
-    stamps = opening + history.arrivals[first]
-    in_order, shares = np.sort(stamps), np.zeros(len(batch))
-    shares[history.subjects[first]] = 1 / (
-        np.searchsorted(in_order, stamps, "right") - np.searchsorted(in_order, opening)
-    )
-    return shares[history.subjects]
+    first_reports = np.flatnonzero(batch.observed & history.is_first)
+    subjects = history.subjects[first_reports]
+    # Stamps sort by period and then by arrival, so two searches count a period's reports up to an arrival.
+    period_begins = history.slots[subjects] * (history.arrivals.max(initial=0) + 1)
+    stamps = period_begins + history.arrivals[first_reports]
+    in_order = np.sort(stamps)
+    n_sharing = np.searchsorted(in_order, stamps, side="right") - np.searchsorted(in_order, period_begins)
+    share_of_forecast = np.zeros(len(batch))
+    share_of_forecast[subjects] = 1 / n_sharing
+    return share_of_forecast[history.subjects]
 
 
 @kernel
-def _adaptive_margins(scores: Floats, alpha: Floats, steps: Floats, ready: np.ndarray, log: Log) -> Floats:
-    visits, starts, stops, subjects, replaces = log
-    margins = np.full((len(visits), len(alpha)), np.nan)
-    capacity = (stops - starts).max() + 1
-    low, low_ids = np.empty(capacity), np.empty(capacity, np.int64)  # negated
-    high, high_ids, side = np.empty(capacity), np.empty(capacity, np.int64), np.empty(capacity, np.int8)
+def _adaptive_margins(scores: Floats, alpha: Floats, steps: Floats, ready: Bools, walk: Walk) -> Floats:
+    """(forecasts, intervals): the order statistic of the known scores that the working level asks for."""
+    margins = np.full((len(walk.visits), len(alpha)), np.nan)
+    heaps = two_heaps.empty((walk.stops - walk.starts).max())
     for pair in range(len(alpha)):
-        start, seen, n_low, n_high, in_low, n, level = -1, 0, 0, 0, 0, 0, 0.0
-        for i in visits:
-            if starts[i] != start:
-                start, seen, n_low, n_high, in_low, n, level = starts[i], starts[i], 0, 0, 0, 0, alpha[pair]
-            for past in range(seen, stops[i]):
-                if steps[past] > 0:
-                    score, old, new = scores[past, pair], replaces[past], past - start
-                    issued = margins[subjects[past], pair] if ready[subjects[past]] else 0.0
-                    if old < 0:
-                        level, n = level + steps[past] * (alpha[pair] - (score > issued)), n + 1
-                    else:
-                        level += steps[past] * (int(scores[old, pair] > issued) - int(score > issued))
-                        in_low, side[old - start] = in_low - (side[old - start] == LOW), GONE
-                    if n_low > 0 and score <= -low[0]:
-                        n_low, in_low, side[new] = push(low, low_ids, n_low, -score, new), in_low + 1, LOW
-                    else:
-                        n_high, side[new] = push(high, high_ids, n_high, score, new), HIGH
-            seen = stops[i]
+        start = -1
+        for i in walk.visits:
+            if walk.starts[i] != start:  # a new series
+                start = walk.starts[i]
+                unread = start
+                level = alpha[pair]
+                n_scores = 0
+                two_heaps.clear(heaps)
+
+            for report in range(unread, walk.stops[i]):
+                if steps[report] == 0:
+                    continue
+                subject = walk.subjects[report]
+                issued_margin = margins[subject, pair] if ready[subject] else 0.0
+                missed = int(scores[report, pair] > issued_margin)
+                replaced = walk.replaces[report]
+                if replaced < 0:
+                    level += steps[report] * (alpha[pair] - missed)
+                    n_scores += 1
+                else:
+                    missed_before = int(scores[replaced, pair] > issued_margin)
+                    level += steps[report] * (missed_before - missed)
+                    two_heaps.remove(heaps, replaced - start)
+                two_heaps.add(heaps, report - start, scores[report, pair], 1.0)
+            unread = walk.stops[i]
+
             if ready[i]:
-                rank = min(max(int(np.ceil((n + 1) * (1 - level) - 1e-9)), 1), n)
-                n_low, n_high = prune(low, low_ids, n_low, side), prune(high, high_ids, n_high, side)
-                while in_low < rank:
-                    n_low, side[high_ids[0]] = push(low, low_ids, n_low, -high[0], high_ids[0]), LOW
-                    n_high, in_low = prune(high, high_ids, pop(high, high_ids, n_high), side), in_low + 1
-                while in_low > rank:
-                    n_high, side[low_ids[0]] = push(high, high_ids, n_high, -low[0], low_ids[0]), HIGH
-                    n_low, in_low = prune(low, low_ids, pop(low, low_ids, n_low), side), in_low - 1
-                margins[i, pair] = -low[0]
+                two_heaps.cut_at(heaps, _conformal_rank(n_scores, level))
+                margins[i, pair] = two_heaps.below_cut(heaps)
     return margins
+
+
+@inner_kernel
+def _conformal_rank(n_scores: int, alpha: float) -> float:
+    """⌈(n + 1)(1 − α)⌉, kept between 1 and n. Rounding noise must not lift a whole number to the next."""
+    rank = np.ceil((n_scores + 1) * (1 - alpha) - 1e-9)
+    return min(max(rank, 1), n_scores)
 
 
 @kernel
@@ -120,49 +125,70 @@ def _track(
     errors: Floats,
     eta: float,
     shares: Floats,
-    ready: np.ndarray,
-    log: Log,
+    ready: Bools,
+    walk: Walk,
 ) -> tuple[Floats, Floats]:
-    visits, starts, stops, subjects, replaces = log
-    steps = np.zeros(len(visits))
-    issued, offsets = quantiles.copy(), np.full(quantiles.shape, np.nan)
-    hidden, sums, sizes = np.zeros(len(levels)), np.empty(len(levels)), np.empty(len(levels), dtype=np.int64)
-    start, seen, total_error, n = -1, 0, 0.0, 0
-    for i in visits:
-        if starts[i] != start:
-            start, seen, total_error, n = starts[i], starts[i], 0.0, 0
+    """The issued quantiles and their hidden offsets. With an ``eta`` of 0, steps follow the mean of ``errors``."""
+    issued = quantiles.copy()
+    offsets = np.full(quantiles.shape, np.nan)
+    steps = np.zeros(len(quantiles))  # set by a forecast's first report, and used again by its revisions
+    hidden = np.zeros(len(levels))
+    block_sums = np.empty(len(levels))
+    block_sizes = np.empty(len(levels), dtype=np.int64)
+    start = -1
+    for i in walk.visits:
+        if walk.starts[i] != start:  # a new series
+            start = walk.starts[i]
+            unread = start
+            total_error = 0.0
+            n_errors = 0
             hidden[:] = 0.0
-        for past in range(seen, stops[i]):
-            if shares[past] > 0:
-                own, old = subjects[past], replaces[past]
-                total_error += errors[past] - (0.0 if old < 0 else errors[old])
-                if old < 0:
-                    n += 1
-                    steps[own] = shares[past] * (eta if eta > 0 else STEP_PER_TYPICAL_ERROR * total_error / n)
+
+        for report in range(unread, walk.stops[i]):
+            if shares[report] == 0:
+                continue
+            subject = walk.subjects[report]
+            replaced = walk.replaces[report]
+            if replaced < 0:
+                total_error += errors[report]
+                n_errors += 1
+                step_size = eta if eta > 0 else STEP_PER_TYPICAL_ERROR * total_error / n_errors
+                steps[subject] = shares[report] * step_size
                 for k in range(len(levels)):
-                    before = levels[k] if old < 0 else 1.0 * (outcomes[old] <= issued[own, k])
-                    hidden[k] += steps[own] * (before - (outcomes[past] <= issued[own, k]))
-        seen = stops[i]
+                    covered = outcomes[report] <= issued[subject, k]
+                    hidden[k] += steps[subject] * (levels[k] - covered)
+            else:
+                total_error += errors[report] - errors[replaced]
+                for k in range(len(levels)):
+                    covered = outcomes[report] <= issued[subject, k]
+                    covered_before = outcomes[replaced] <= issued[subject, k]
+                    hidden[k] += steps[subject] * (int(covered_before) - int(covered))
+        unread = walk.stops[i]
+
         if ready[i]:
             for k in range(len(levels)):
                 offsets[i, k] = hidden[k]
                 issued[i, k] += hidden[k]
-            _make_isotonic(issued[i], sums, sizes)
+            _make_isotonic(issued[i], block_sums, block_sizes)
     return issued, offsets
 
 
-@kernel
+@inner_kernel
 def _make_isotonic(values: Floats, sums: Floats, sizes: Ints) -> None:
-    """Replace values by the nearest non-decreasing ones (pool adjacent violators); the rest is workspace."""
-    top = -1
+    """Replace values by the nearest non-decreasing ones (pool adjacent violators); the rest is workspace.
+
+    Each value starts a block, which joins the block before it for as long as that has the higher mean.
+    """
+    last = -1
     for value in values:
-        top += 1
-        sums[top], sizes[top] = value, 1
-        while top > 0 and sums[top - 1] / sizes[top - 1] > sums[top] / sizes[top]:
-            sums[top - 1] += sums[top]
-            sizes[top - 1] += sizes[top]
-            top -= 1
+        last += 1
+        sums[last] = value
+        sizes[last] = 1
+        while last > 0 and sums[last - 1] / sizes[last - 1] > sums[last] / sizes[last]:
+            sums[last - 1] += sums[last]
+            sizes[last - 1] += sizes[last]
+            last -= 1
     position = 0
-    for block in range(top + 1):
+    for block in range(last + 1):
         values[position : position + sizes[block]] = sums[block] / sizes[block]
         position += sizes[block]
