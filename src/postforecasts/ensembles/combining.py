@@ -11,7 +11,8 @@ from postforecasts.core.arrays import Bools, Floats, divide
 from postforecasts.core.errors import require, require_known, some, warn
 from postforecasts.crossval import Loop
 from postforecasts.ensembles.challenger import challenger, skill_weights
-from postforecasts.ensembles.cube import Cube, laid_out, weighted_median
+from postforecasts.ensembles.crossing import sort_given, uncrossed, uneven_tasks
+from postforecasts.ensembles.cube import Cube, laid_out, plain_median, weighted_median
 from postforecasts.ensembles.linear_pool import linear_pool
 from postforecasts.ensembles.training import Schedule, inverse_wis_weights, qra_weights
 from postforecasts.methods import Method
@@ -50,70 +51,98 @@ class Recipe:
     adjust_members: Method | None = None
 
     def __post_init__(self) -> None:
-        method, window = self.method, self.window
+        method = self.method
         require_known("ensemble method", method, NAMES)
-        require(self.weights is not None or not method.startswith("weighted"), f"{method!r} needs `weights`.")
-        require(self.weights is None or method not in TRAINED, f"{method!r} learns its own weights.")
-        require(
-            method == "qra" or not (self.per_level or self.intercept),
-            "per_level and intercept belong to 'qra'.",
-        )
-        require(
-            0 <= self.lag <= (np.inf if window is None else window),
-            "lag must be 0 or more, and window at least lag.",
-        )
-        require(self.min_history >= 1, "min_history must be 1 or more.")
+        if self.weights is None:
+            require(not method.startswith("weighted"), f"{method!r} needs `weights`.")
+        else:
+            require(method not in TRAINED, f"{method!r} learns its own weights.")
         if isinstance(self.weights, str):
             require_known("kind of weights", self.weights, ["inverse_wis"])
+        if self.per_level or self.intercept:
+            require(method == "qra", "per_level and intercept belong to 'qra'.")
+        oldest = np.inf if self.window is None else self.window
+        require(0 <= self.lag <= oldest, "lag must be 0 or more, and window at least lag.")
+        require(self.min_history >= 1, "min_history must be 1 or more.")
 
     @property
     def learns(self) -> bool:
         return self.method in TRAINED or isinstance(self.weights, str)
 
-    def schedule(self, cube: Cube, loop: Loop) -> Schedule:
-        for column in (by := tables.as_list(self.by)):
-            require_known("column", column, cube.keys.columns.difference([*tables.VALUES, "model"]))
-        if self.method == "guarded":
-            by += [
-                name for name in loop.forecasts.series_columns if name not in ("model", "location", "horizon")
-            ]
-        groups = tables.group_codes(cube.keys, [*tables.present(cube.keys, tables.VERSIONS), *by])
-        return Schedule(groups, self.window, self.lag, self.min_history, loop.knowledge)
+    @property
+    def has_weights(self) -> bool:
+        return self.learns or self.weights is not None
+
+    @property
+    def adjustment(self) -> Method | None:
+        """The post-processing method that this ensemble uses, if any."""
+        return self.adjust_members if self.method == "guarded" else None
 
     def __call__(self, cube: Cube, loop: Loop) -> Combined:
-        """The loop is that of the cube's forecasts. It needs knowledge only if the method learns."""
-        method, schedule = self.method, self.schedule(cube, loop)
-        given, intercepts = ~np.isnan(cube.members), None
-        if method == "qra":
-            raw, intercepts = qra_weights(cube, schedule, self.per_level, self.intercept)
-        elif method == "guarded":
-            raw = skill_weights(cube, schedule)
-        elif method == "inverse_wis" or isinstance(self.weights, str):
-            raw = inverse_wis_weights(cube, schedule)
-        else:
-            raw = _fixed_weights(cube.models, self.weights)
-        taking_part = (
-            np.broadcast_to(given.any(axis=1, keepdims=True), given.shape)
-            if method == "linear_pool"
-            else given
-        )
-        kept = _weights_of_present(raw, taking_part)
+        """Combine every task. The loop is that of the cube's forecasts, and needs knowledge only to learn."""
+        adjusted = None
+        if self.adjustment:
+            adjusted = laid_out(loop.forecasts, loop.run(self.adjustment), cube.models)
+        return self.combine(cube, self.schedule(cube, loop), adjusted)
+
+    def schedule(self, cube: Cube, loop: Loop, wanted: Bools | None = None) -> Schedule:
+        by = tables.as_list(self.by)
+        for column in by:
+            require_known("column", column, cube.keys.columns.difference([*tables.VALUES, "model"]))
+        if self.method == "guarded":
+            pooled = ("model", "location", "horizon")
+            by += [column for column in loop.forecasts.series_columns if column not in pooled]
+        groups = tables.group_codes(cube.keys, [*tables.present(cube.keys, tables.VERSIONS), *by])
+        return Schedule(groups, self.window, self.lag, self.min_history, loop.knowledge, wanted)
+
+    def combine(self, cube: Cube, schedule: Schedule, adjusted: Floats | None) -> Combined:
+        """The tasks that the schedule wants. ``adjusted`` holds their members after the ``adjustment``."""
+        weights, intercepts = self._weights(cube, schedule)
+        members = cube.members
+        if schedule.wanted is not None and not schedule.wanted.all():
+            members = members[schedule.wanted]
+            weights = weights[schedule.wanted]
+            intercepts = intercepts[schedule.wanted]
+
+        given = ~np.isnan(members)
+        taking_part = given
+        if self.method == "linear_pool":  # a member's distribution has every level
+            taking_part = np.broadcast_to(given.any(axis=1, keepdims=True), given.shape)
+        kept = _weights_of_present(weights, taking_part)
         shares = divide(kept, kept.sum(axis=2, keepdims=True), 0)
-        if method == "guarded":
-            adjusted = [loop.run(self.adjust_members)] if self.adjust_members else []
-            others = (laid_out(loop.forecasts, panels, cube.models) for panels in adjusted)
-            combined = challenger(raw, cube.members, *others)
-        elif method == "linear_pool":
-            combined = linear_pool(_sort_given(cube.members), shares[:, 0], cube.levels)
-        elif method.endswith("median"):
-            combined = weighted_median(cube.members, shares)
+
+        if self.method == "guarded":
+            versions = [members] if adjusted is None else [members, adjusted]
+            quantiles = challenger(weights, *versions)
+        elif self.method == "linear_pool":
+            quantiles = linear_pool(sort_given(members), shares[:, 0], cube.levels)
+        elif self.method.endswith("median"):
+            quantiles = weighted_median(members, shares)
         else:  # dividing last keeps the mean of whole numbers exact, which matters where it ties with an outcome
-            combined = divide(np.nansum(kept * cube.members, axis=2), kept.sum(axis=2), np.nan)
-            combined += 0 if intercepts is None else intercepts
-        combined = _uncrossed(np.where(given.any(axis=2), combined, np.nan), taking_part)
-        return Combined(
-            combined, np.where(taking_part, shares, np.nan), intercepts if self.intercept else None
-        )
+            quantiles = divide(np.nansum(kept * members, axis=2), kept.sum(axis=2), np.nan) + intercepts
+        quantiles[~given.any(axis=2)] = np.nan
+        shares[~taking_part] = np.nan
+
+        _warn_of_uneven_levels(quantiles, taking_part)
+        return Combined(uncrossed(quantiles, taking_part), shares, intercepts if self.intercept else None)
+
+    def _weights(self, cube: Cube, schedule: Schedule) -> tuple[Floats, Floats]:
+        """Each task's weights, which need not sum to one, and its intercepts."""
+        if self.method == "qra":
+            return qra_weights(cube, schedule, self.per_level, self.intercept)
+        n_tasks, n_levels, n_models = cube.members.shape
+        if self.method == "guarded":
+            weights = skill_weights(cube, schedule)
+        elif self.method == "inverse_wis" or isinstance(self.weights, str):
+            weights = inverse_wis_weights(cube, schedule)
+        else:
+            weights = np.broadcast_to(_fixed_weights(cube.models, self.weights), (n_tasks, 1, n_models))
+        return weights, np.zeros((n_tasks, n_levels))
+
+
+def members_median(cube: Cube) -> Floats:
+    """(tasks, levels): the reference of an ensemble that names none."""
+    return uncrossed(plain_median(cube.members), ~np.isnan(cube.members))
 
 
 def _fixed_weights(models: list[str], weights: Mapping[str, float] | None) -> Floats:
@@ -132,41 +161,16 @@ def _fixed_weights(models: list[str], weights: Mapping[str, float] | None) -> Fl
 
 
 def _weights_of_present(weights: Floats, present: Bools) -> Floats:
+    """Where those present have next to no weight, they count alike."""
     kept = weights * present
-    return np.where(
-        kept.sum(axis=2, keepdims=True) > 1e-9 * weights.max(axis=-1, keepdims=True), kept, present
-    )
+    has_weight = kept.sum(axis=2, keepdims=True) > 1e-9 * weights.max(axis=2, keepdims=True)
+    return np.where(has_weight, kept, present)
 
 
-def _uncrossed(combined: Floats, present: Bools) -> Floats:
-    """Sort only among levels that have the same members, or a value would land on a level that it is not about.
-
-    The levels with the most members go first, and each further set is clipped between those that are settled.
-    """
-    counts = present.sum(axis=2) * ~np.isnan(combined)
-    uneven = np.flatnonzero(((counts > 0) & (counts < present.any(axis=1).sum(axis=1)[:, None])).any(axis=1))
-    result = _sort_given(combined)
-    if not len(uneven):
-        return result
-    warn(
-        f"In {len(uneven):,} of the forecasts the members give different levels. Each level combines those that "
-        "give it (see `n_members`), within the levels that more give. To avoid this, keep only the shared levels."
-    )
-    sets, set_of = np.unique(present[uneven].reshape(-1, present.shape[2]), axis=0, return_inverse=True)
-    set_of, result[uneven] = set_of.reshape(len(uneven), -1), np.nan
-    for number in np.argsort(-sets.sum(axis=1), kind="stable"):
-        rows = (set_of == number).any(axis=1)
-        tasks, own = uneven[rows], set_of[rows] == number
-        floor, ceiling = (
-            np.fmax.accumulate(result[tasks], 1),
-            np.fmin.accumulate(result[tasks, ::-1], 1)[:, ::-1],
+def _warn_of_uneven_levels(quantiles: Floats, present: Bools) -> None:
+    count = len(uneven_tasks(quantiles, present))
+    if count:
+        warn(
+            f"In {count:,} of the forecasts the members give different levels. Each level combines those that "
+            "give it (see `n_members`), within the levels that more give. To avoid this, keep only the shared levels."
         )
-        values = _sort_given(np.where(own, combined[tasks], np.nan))
-        result[tasks] = np.where(~np.isnan(values), np.fmin(np.fmax(values, floor), ceiling), result[tasks])
-    return result
-
-
-def _sort_given(quantiles: Floats) -> Floats:
-    """Sort along the levels (axis 1), leaving the missing ones where they are."""
-    ranks = np.maximum(np.cumsum(~np.isnan(quantiles), axis=1) - 1, 0)
-    return np.where(np.isnan(quantiles), np.nan, np.take_along_axis(np.sort(quantiles, axis=1), ranks, 1))

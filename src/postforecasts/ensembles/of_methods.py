@@ -1,5 +1,6 @@
 """The ensemble of post-processing methods."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.arrays import Ints
+from postforecasts.core.arrays import Bools
 from postforecasts.core.columns import repeated, stack, take, take_rows
 from postforecasts.core.errors import require, require_known
 from postforecasts.core.panel import Forecasts, Panel
@@ -29,10 +30,12 @@ def add_ensemble(
     verbose: bool = False,
     versions: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Append the best convex combination of the methods, as one more method.
+    """Append the best convex combination of the methods as one more method, so that you need not choose one.
 
-    Per series and pair of levels, weights w ≥ 0 that sum to 1 minimise the interval score of the combined
-    bounds. The median is the original's. Under ``one_step`` the weights are fitted once, on the training rows.
+    Per series and pair of levels, the combined bounds are Σ wₘ lₘ and Σ wₘ uₘ over the methods m. The weights w ≥ 0
+    sum to 1, and minimise the interval score of those bounds on the series' past.
+
+    The median is the original's. Under ``one_step`` the weights are fitted once, on the training rows.
     Under ``realtime`` they are refitted for each forecast, and equal while its history is too short.
     :func:`ensemble_weights` reads them back.
 
@@ -46,6 +49,21 @@ def add_ensemble(
         parallel: As in :func:`update_predictions`.
         verbose: Show a progress bar.
         versions: The same outcomes as reported that the methods learnt from, if any.
+
+    Returns:
+        One table of all the methods and the new one, whose rows hold each member's weight as ``weight:METHOD``.
+
+    References:
+        Herp and Beck (2022), *Post-Processing Covid-19 Forecasts*, University of Göttingen.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> df = pf.simulate_hub(1, 8, horizons=[1], quantiles=[0.25, 0.5, 0.75])
+        >>> result = pf.add_ensemble(pf.update_predictions(df, ["cqr", "qsa_uniform"]))
+        >>> result.method.unique().tolist()
+        ['original', 'cqr', 'qsa_uniform', 'ensemble']
+        >>> pf.ensemble_weights(result).member.unique().tolist()
+        ['cqr', 'qsa_uniform']
     """
     table = collect_predictions(combined)
     tables.require_columns(table, ["method", *tables.SETTINGS], "Pass the result of `update_predictions`.")
@@ -57,35 +75,16 @@ def add_ensemble(
     )
     forecasts = Forecasts(table)
     names = _member_names(forecasts.keys, methods, name)
-    rule = _protocol(forecasts)
-    method_of = forecasts.keys["method"].to_numpy()
-    tasks = forecasts.tasks("method")
-    validation = np.asarray(take(table["split"], forecasts.first_rows) == "validation")
-    require(
-        not (validation.all() and (rule.n_training or rule.name == "one_step")),
-        "The ensemble learns from the training rows, and the table has none. Add it before you extract a split.",
-    )
-    members: dict[str, list[Panel]] = {member: [] for member in ("original", *names)}
-    for panel in forecasts.panels:
-        places = _places(method_of[panel.forecasts], tasks[panel.forecasts], list(members))
-        for own, place in zip(members.values(), places, strict=True):
-            own.append(panel.take(place))
-    forecasts.panels = members["original"]
-    loop = Loop(
-        forecasts,
-        rule,
-        rule.knowledge(forecasts, versions, quiet=True),
-        sort_quantiles,
-        None,
-        parallel,
-        verbose,
-    )
-    panels = blend(loop, {member: members[member] for member in names}, name, validation, solver, max_iter)
-    rows = np.sort(np.concatenate([panel.rows.ravel() for panel in panels]))
-    forecasts.table = take_rows(table, rows, list(table.columns))
-    columns = forecasts.columns([replace(panel, rows=np.searchsorted(rows, panel.rows)) for panel in panels])
-    ensemble = forecasts.table.assign(method=repeated([name], [len(rows)]), **columns)
-    return stack([table, ensemble])
+    protocol = _protocol(forecasts)
+    validation = _validation(forecasts, protocol)
+    panels_of = _panels_by_method(forecasts, ["original", *names])
+
+    forecasts.panels = panels_of["original"]  # the loop visits these alone
+    knowledge = protocol.knowledge(forecasts, versions, quiet=True)
+    loop = Loop(forecasts, protocol, knowledge, sort_quantiles, parallel=parallel, verbose=verbose)
+    members = {member: panels_of[member] for member in names}
+    blended = blend(loop, members, name, validation, solver, max_iter)
+    return stack([table, _as_rows(forecasts, blended, name)])
 
 
 def _member_names(table: pd.DataFrame, methods: Any, name: str) -> list[str]:
@@ -106,12 +105,39 @@ def _protocol(forecasts: Forecasts) -> Protocol:
     return Protocol(name, int(n_training) or None, int(reporting_delay), int(min_history))
 
 
-def _places(method_of: np.ndarray, tasks: Ints, names: list[str]) -> list[Ints]:
-    """Where each method's forecasts stand in a panel. Panels are sorted, so they line up task by task."""
-    places = [np.flatnonzero(method_of == name) for name in names]
-    for name, place in zip(names, places, strict=True):
+def _validation(forecasts: Forecasts, protocol: Protocol) -> Bools:
+    validation = np.asarray(take(forecasts.table["split"], forecasts.first_rows) == "validation")
+    if protocol.n_training or protocol.name == "one_step":
         require(
-            len(place) and np.array_equal(tasks[place], tasks[places[0]]),
-            f"Method {name!r} does not cover the same forecasts and levels as the rest. Filter all methods alike.",
+            not validation.all(),
+            "The ensemble learns from the training rows, and the table has none. Add it before you extract a split.",
         )
-    return places
+    return validation
+
+
+def _panels_by_method(forecasts: Forecasts, names: list[str]) -> dict[str, list[Panel]]:
+    """Each method's part of each panel. Panels are sorted, so the parts line up task by task."""
+    method_of = forecasts.keys["method"].to_numpy()
+    task_of = forecasts.tasks("method")
+    panels_of: dict[str, list[Panel]] = {name: [] for name in names}
+    for panel in forecasts.panels:
+        methods = method_of[panel.forecasts]
+        tasks = task_of[panel.forecasts]
+        expected = tasks[methods == names[0]]
+        for name, own in panels_of.items():
+            places = np.flatnonzero(methods == name)
+            require(
+                len(places) and np.array_equal(tasks[places], expected),
+                f"Method {name!r} does not cover the same forecasts and levels as the rest. Filter all methods alike.",
+            )
+            own.append(panel.take(places))
+    return panels_of
+
+
+def _as_rows(forecasts: Forecasts, panels: list[Panel], name: str) -> pd.DataFrame:
+    """The rows that the panels came from, with their new values, as those of a new method."""
+    rows = np.sort(np.concatenate([panel.rows.ravel() for panel in panels]))
+    narrowed = copy(forecasts)
+    narrowed.table = take_rows(forecasts.table, rows, list(forecasts.table.columns))
+    renumbered = [replace(panel, rows=np.searchsorted(rows, panel.rows)) for panel in panels]
+    return narrowed.table.assign(method=repeated([name], [len(rows)]), **narrowed.columns(renumbered))

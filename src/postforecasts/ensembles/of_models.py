@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.arrays import Floats
+from postforecasts.core.arrays import Floats, Ints
 from postforecasts.core.errors import require, require_known, warn
 from postforecasts.core.panel import Forecasts
 from postforecasts.core.protocols import Protocol
 from postforecasts.crossval import Loop
-from postforecasts.ensembles.combining import NAMES, Combined, Recipe
+from postforecasts.ensembles.combining import NAMES, Combined, Recipe, members_median
+from postforecasts.ensembles.crossing import filled_in
 from postforecasts.ensembles.cube import Cube, side_by_side
 from postforecasts.ensembles.reference import REFERENCE, limited, reference_of
 from postforecasts.methods import MethodLike, configure
@@ -39,7 +40,12 @@ def ensemble_models(
     season_start: str | None = None,
     adjust_members: MethodLike | None = "pretrained",
 ) -> pd.DataFrame:
-    """Combine the models' forecasts, and return the ensemble's rows alone, as a new ``model``.
+    """Combine several models' forecasts into one, which is usually better than most of them.
+
+    The means and medians work level by level: the weighted mean's quantile at the level τ is Σ wₘ qₘ(τ), with
+    weights w ≥ 0 that sum to 1. ``"inverse_wis"`` takes wₘ in proportion to 1 / the member's mean WIS so far, and
+    ``"qra"`` takes the weights with the lowest pinball loss so far. The linear pool averages the members'
+    distribution functions instead, Σ wₘ Fₘ(y). Weights are learnt only from outcomes known on the forecast date.
 
     Weights are renormalised over the members present for each forecast and level, and are equal where none
     of them has any. ``n_members`` counts those members, :func:`ensemble_weights` reads the weights back, and
@@ -69,62 +75,99 @@ def ensemble_models(
             ``season_start`` are as in :func:`update_predictions`, and :func:`explain_limit` reads the account.
         adjust_members: ``"guarded"`` averages the middle of the members as they are and after this method.
 
-    >>> import postforecasts as pf
-    >>> pf.ensemble_models(pf.simulate_hub(), "median").model.unique().tolist()
-    ['Median ensemble']
+    Returns:
+        The ensemble's rows alone, as a new ``model``. Added columns hold ``n_members``, each member's share as
+        ``weight:MODEL``, and any reference's values as ``fitted:reference``.
+
+    References:
+        Ray et al. (2023), "Comparing trained and untrained probabilistic ensemble forecasts of COVID-19 cases and
+        deaths in the United States", *International Journal of Forecasting* 39(3).
+
+    Example:
+        >>> import pandas as pd
+        >>> import postforecasts as pf
+        >>> df = pd.DataFrame({"model": ["a", "b", "c"], "prediction": [10.0, 20.0, 60.0]}).assign(
+        ...     location="here", target_type="Cases", horizon=1, quantile=0.5, true_value=25,
+        ...     forecast_date="2031-01-06", target_end_date="2031-01-11",
+        ... )
+        >>> pf.ensemble_models(df, "median")[["model", "prediction", "n_members"]]
+                     model  prediction  n_members
+        0  Median ensemble        20.0          3
+        >>> pf.ensemble_models(df, "weighted_mean", weights={"a": 2, "b": 1, "c": 1}).prediction.tolist()
+        [25.0]
     """
-    adjusting = None if adjust_members is None else configure(adjust_members)
-    recipe = Recipe(method, weights, by, window, lag, per_level, intercept, min_history, adjusting)
+    adjustment = None if adjust_members is None else configure(adjust_members)
+    recipe = Recipe(method, weights, by, window, lag, per_level, intercept, min_history, adjustment)
     limit = limit_of(method, max_harm, season_start)
-    df = tables.as_frame(df)
-    tables.require_columns(df, tables.COLUMNS)
+    protocol = Protocol("realtime", None, reporting_delay, min_history)
     members = None if models is None else tables.as_list(models)
-    if reference is not None:
-        require_known("reference", reference, df["model"].unique().tolist())
-    forecasts = Forecasts(tables.select(df, model=members and [*members, *tables.as_list(reference)]))
-    rule = Protocol("realtime", None, reporting_delay, min_history)
-    loop = Loop(forecasts, rule, rule.knowledge(forecasts, versions) if recipe.learns else [])
+
+    forecasts = _forecasts_of(df, members, reference)
+    knowledge = protocol.knowledge(forecasts, versions) if recipe.learns else []
     cube = side_by_side(forecasts, members, reference)
-    rows = ensemble_rows(cube, loop, recipe, limit is not None).assign(model=name or NAMES[method])
+    require(cube.models, "The ensemble has no members besides its reference. Name some with `models`.")
+    combined = recipe(cube, Loop(forecasts, protocol, knowledge))
+
+    reference_quantiles = cube.reference
+    if reference_quantiles is not None:
+        warn_of_gaps(reference_quantiles)
+    elif limit is not None:
+        reference_quantiles = members_median(cube)
+    rows = as_table(cube, combined, reference_quantiles).assign(model=name or NAMES[method])
     if limit is None:
         return rows
     against = reference_of(rows)
-    return limited(rows, against, rule.knowledge(against, versions, quiet=recipe.learns), limit)
+    return limited(rows, against, protocol.knowledge(against, versions, quiet=recipe.learns), limit)
 
 
 def limit_of(method: str, max_harm: float | None, season_start: str | None) -> Limit | None:
+    """The settings are checked even where there is no limit."""
     limit = Limit(MAX_HARM if max_harm is None else max_harm, season_start or SEASON_START)
-    return limit if method == "guarded" or max_harm is not None else None
+    if method == "guarded" or max_harm is not None:
+        return limit
+    return None
 
 
-def ensemble_rows(cube: Cube, loop: Loop, recipe: Recipe, needs_reference: bool) -> pd.DataFrame:
-    """The ensemble before any limit, with the reference's values beside it if there is one or one is needed."""
-    require(cube.models, "The ensemble has no members besides its reference. Name some with `models`.")
-    combined, reference = recipe(cube, loop), cube.reference
-    if reference is None and needs_reference:
-        reference = Recipe("median")(cube, loop).quantiles
-    elif reference is not None and (lacking := np.isnan(reference).all(axis=1).sum()):
+def _forecasts_of(df: pd.DataFrame, members: list[str] | None, reference: str | None) -> Forecasts:
+    df = tables.as_frame(df)
+    tables.require_columns(df, tables.COLUMNS)
+    if reference is not None:
+        require_known("reference", reference, df["model"].unique().tolist())
+    if members is not None:
+        df = tables.select(df, model=[*members, *tables.as_list(reference)])
+    return Forecasts(df)
+
+
+def warn_of_gaps(reference: Floats) -> None:
+    lacking = np.isnan(reference).all(axis=1).sum()
+    if lacking:
         warn(f"The ensemble leaves out {lacking:,} forecasts that members made and the reference did not.")
-    return as_table(cube, combined, reference)
 
 
 def as_table(cube: Cube, combined: Combined, reference: Floats | None) -> pd.DataFrame:
-    quantiles, fitted = combined.quantiles, {f"{tables.FITTED_PREFIX}intercept": combined.intercepts}
+    """The ensemble's rows, with each member's weight."""
+    rows, cells = rows_of(cube, combined.quantiles, reference)
+    shares = combined.shares[cells]
+    added = pd.DataFrame(shares, columns=[f"{tables.WEIGHT_PREFIX}{model}" for model in cube.models])
+    if combined.intercepts is not None:
+        added[f"{tables.FITTED_PREFIX}intercept"] = combined.intercepts[cells]
     if reference is not None:
-        # Levels that the members lack take the reference's values, as far as that keeps them in order.
-        floor = np.fmax.accumulate(quantiles, axis=1)
-        ceiling = np.fmin.accumulate(quantiles[:, ::-1], axis=1)[:, ::-1]
-        filled = np.where(np.isnan(quantiles), np.fmin(np.fmax(reference, floor), ceiling), quantiles)
-        quantiles, fitted[REFERENCE] = np.where(np.isnan(reference), np.nan, filled), reference
+        added[REFERENCE] = rows.pop(REFERENCE)
+    return rows.assign(n_members=(~np.isnan(shares)).sum(axis=1)).join(added)
+
+
+def rows_of(
+    cube: Cube, quantiles: Floats, reference: Floats | None
+) -> tuple[pd.DataFrame, tuple[Ints, Ints]]:
+    """Quantiles (tasks, levels) as a long table, and each row's task and level.
+
+    Beside a reference the table has its levels alone, and its values where there are no others.
+    """
+    if reference is not None:
+        quantiles = np.where(np.isnan(reference), np.nan, filled_in(quantiles, reference))
     task, level = np.nonzero(~np.isnan(quantiles))
-    shares = combined.shares[task, level]
     rows = cube.keys.take(task).reset_index(drop=True)
-    rows = rows.assign(
-        quantile=cube.levels[level],
-        prediction=quantiles[task, level],
-        n_members=(~np.isnan(shares)).sum(axis=1),
-    )
-    rows = rows.join(
-        pd.DataFrame(shares, columns=[f"{tables.WEIGHT_PREFIX}{model}" for model in cube.models])
-    )
-    return rows.assign(**{name: values[task, level] for name, values in fitted.items() if values is not None})
+    rows = rows.assign(quantile=cube.levels[level], prediction=quantiles[task, level])
+    if reference is not None:
+        rows[REFERENCE] = reference[task, level]
+    return rows, (task, level)

@@ -37,4 +37,5 @@ def limited(
     """The ensemble's rows, held back towards the reference as far as the limit needs."""
     proposals = proposals_of(rows, reference)
     bounds = bounds or from_below(len(reference.outcomes), None)
-    return rows.assign(**reference.columns(guard(reference, proposals, knowledge, limit, bounds, issued)))
+    held_back = guard(reference, proposals, knowledge, limit, bounds, issued)
+    return rows.assign(**reference.columns(held_back))

@@ -1,15 +1,19 @@
 """Weights for ensembles of models, learnt in real time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from postforecasts.core.arrays import Floats, Ints, divide
+from postforecasts.core.arrays import Bools, Floats, Ints, divide
 from postforecasts.core.knowledge import Knowledge, Reported
-from postforecasts.ensembles.cube import Cube
+from postforecasts.ensembles.cube import Cube, blocks
 from postforecasts.ensembles.simplex import fit_weights
+
+#: From members, levels and outcomes to two losses for each quantile: the member's own, and a rival's.
+Contest = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -21,24 +25,69 @@ class Schedule:
     lag: int
     min_history: int
     knowledge: list[Knowledge]
+    #: The tasks that need weights; by default all.
+    wanted: Bools | None = None
 
     def histories(self, cube: Cube) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield tasks that share a long enough history, with that history and its outcomes as then known."""
-        last_day = np.minimum(self.knowledge[0].last_days[cube.latest], cube.targets - 1)
-        rounds = pd.DataFrame({"group": self.groups, "origin": cube.origins, "last_day": last_day})
-        candidates, known = rounds.groupby("group").indices, self.knowledge[0]
-        for (group, origin, last), tasks in rounds.groupby(list(rounds)).indices.items():
-            past = candidates[group]
+        last_days = np.minimum(self.knowledge[0].last_days[cube.latest], cube.targets - 1)
+        rounds = pd.DataFrame({"group": self.groups, "origin": cube.origins, "last_day": last_days})
+        tasks_of_group = rounds.groupby("group").indices
+        for (group, origin, last_day), tasks in rounds.groupby(list(rounds)).indices.items():
+            if self.wanted is not None and not self.wanted[tasks].any():
+                continue
+            past = tasks_of_group[group]
             age = origin - cube.origins[past]
-            usable = (cube.targets[past] <= last) & (age >= self.lag)
-            past = past[usable if self.window is None else usable & (age <= self.window)]
-            outcomes = cube.outcomes[past]
-            if isinstance(known, Reported):
-                # A past task's own target decides, since one group may hold targets with and without versions.
-                stood = known.reports.as_of(known.places[cube.latest[past]], cube.targets[past], origin)
-                outcomes = np.where(known.begins[cube.latest[past]] <= origin, stood, outcomes)
-            if (seen := ~np.isnan(outcomes)).sum() >= self.min_history:
+            usable = (cube.targets[past] <= last_day) & (age >= self.lag)
+            if self.window is not None:
+                usable &= age <= self.window
+            past = past[usable]
+            outcomes = self._as_they_stood(cube, past, origin)
+            seen = ~np.isnan(outcomes)
+            if seen.sum() >= self.min_history:
                 yield tasks, past[seen], outcomes[seen]
+
+    def _as_they_stood(self, cube: Cube, past: Ints, day: int) -> Floats:
+        known = self.knowledge[0]
+        if not isinstance(known, Reported):
+            return cube.outcomes[past]
+        # A past task's own target decides, since one group may hold targets with and without versions.
+        forecasts = cube.latest[past]
+        reported = known.reports.as_of(known.places[forecasts], cube.targets[past], day)
+        return np.where(known.begins[forecasts] <= day, reported, cube.outcomes[past])
+
+
+class TrackRecord(NamedTuple):
+    """How the members had done by the day of some tasks. The last three arrays are (past tasks, models)."""
+
+    tasks: Ints
+    days: Ints  # the target date of each past task
+    took_part: Bools
+    own: Floats  # the loss, summed over the levels that the member gave
+    rival: Floats  # the rival's, on the same levels
+
+
+def track_records(cube: Cube, schedule: Schedule, contest: Contest) -> Iterator[TrackRecord]:
+    """Each history's record. A past task is scored again only if its outcome has been revised."""
+    own = np.zeros(cube.present.shape)
+    rival = np.zeros(cube.present.shape)
+    scored_on = np.full(len(own), np.nan)
+    for tasks, past, outcomes in schedule.histories(cube):
+        news = past[scored_on[past] != outcomes]
+        scored_on[past] = outcomes
+        for block in blocks(len(news)):
+            chosen = news[block]
+            members = cube.members[chosen]
+            own_losses, rival_losses = contest(members, cube.levels, scored_on[chosen])
+            own[chosen] = np.where(np.isnan(members), 0, own_losses).sum(axis=1)
+            rival[chosen] = np.where(np.isnan(members), 0, rival_losses).sum(axis=1)
+        yield TrackRecord(tasks, cube.targets[past], cube.present[past], own[past], rival[past])
+
+
+def pinball_losses(members: Floats, levels: Floats, outcomes: Floats) -> Floats:
+    """(tasks, levels, models), like the members."""
+    misses = outcomes[:, None, None] - members
+    return misses * (levels[:, None] - (misses < 0))
 
 
 def inverse_wis_weights(cube: Cube, schedule: Schedule) -> Floats:
@@ -47,20 +96,24 @@ def inverse_wis_weights(cube: Cube, schedule: Schedule) -> Floats:
     A model that skipped the hard forecasts would look good on its plain mean, so its summed WIS is measured
     against the members' average on the same forecasts. With no gaps that gives the same weights.
     """
-    given, scored = ~np.isnan(cube.members), np.full(len(cube.members), np.nan)
-    own, typical = np.zeros((2, len(scored), len(cube.models)))
-    weights = np.ones((len(own), 1, len(cube.models)))
-    for tasks, past, outcomes in schedule.histories(cube):
-        news = past[scored[past] != outcomes]
-        scored[past] = outcomes
-        misses = scored[news, None, None] - cube.members[news]
-        losses = np.where(given[news], misses * (cube.levels[:, None] - (misses < 0)), 0)
-        field = divide(losses.sum(axis=2), given[news].sum(axis=2), 0)
-        own[news], typical[news] = losses.sum(axis=1), (field[:, :, None] * given[news]).sum(axis=1)
-        total = own[past].sum(axis=0)
-        perfect = given[past].any(axis=(0, 1)) & (total == 0)
-        weights[tasks] = perfect if perfect.any() else divide(typical[past].sum(axis=0), total, 0)
+    weights = np.ones((len(cube.members), 1, len(cube.models)))
+    for record in track_records(cube, schedule, _against_the_average):
+        own = record.own.sum(axis=0)
+        perfect = record.took_part.any(axis=0) & (own == 0)
+        if perfect.any():
+            weights[record.tasks] = perfect
+        else:
+            weights[record.tasks] = divide(record.rival.sum(axis=0), own, 0)
     return weights
+
+
+def _against_the_average(members: Floats, levels: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    losses = pinball_losses(members, levels, outcomes)
+    return losses, _mean_of_present(losses)[:, :, None]
+
+
+def _mean_of_present(members: Floats) -> Floats:
+    return divide(np.nansum(members, axis=2), (~np.isnan(members)).sum(axis=2), np.nan)
 
 
 def qra_weights(cube: Cube, schedule: Schedule, per_level: bool, intercept: bool) -> tuple[Floats, Floats]:
@@ -69,21 +122,25 @@ def qra_weights(cube: Cube, schedule: Schedule, per_level: bool, intercept: bool
     In training, a member's missing quantile is replaced by the mean of the others, so a gap costs no data.
     """
     given = ~np.isnan(cube.members)
-    means = divide(np.nansum(cube.members, axis=2), given.sum(axis=2), np.nan)
-    filled = np.where(given, cube.members, means[:, :, None])
-    weights, intercepts = np.ones(cube.members.shape), np.zeros(means.shape)
+    filled = np.where(given, cube.members, _mean_of_present(cube.members)[:, :, None])
+    weights = np.ones(cube.members.shape)
+    intercepts = np.zeros(cube.members.shape[:2])
     every_level = np.arange(len(cube.levels))
+    fitted_together = list(every_level[:, None]) if per_level else [every_level]
     for tasks, past, outcomes in schedule.histories(cube):
-        for levels in every_level[:, None] if per_level else [every_level]:
-            past_cells, cells = np.ix_(past, levels), np.ix_(tasks, levels)
-            trained = given[past_cells].any(axis=(0, 1)) & given[cells].any(axis=(0, 1))
+        for levels in fitted_together:
+            cells = np.ix_(tasks, levels)
+            given_before = given[np.ix_(past, levels)]
+            trained = given_before.any(axis=(0, 1)) & given[cells].any(axis=(0, 1))
             if not trained.any():
                 continue
-            task, level = np.nonzero(given[past_cells].any(axis=2))
+            task, level = np.nonzero(given_before.any(axis=2))
             rows = filled[past[task], levels[level]][:, trained]
             stops = np.array([len(rows)])
             fit = fit_weights(rows, outcomes[task], cube.levels[levels[level]], stops, intercept)[0]
             fitted = np.zeros(len(cube.models))
             fitted[trained] = fit[: trained.sum()]
-            weights[cells], intercepts[cells] = fitted, fit[-1] * intercept
+            weights[cells] = fitted
+            if intercept:
+                intercepts[cells] = fit[-1]
     return weights, intercepts

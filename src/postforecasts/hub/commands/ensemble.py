@@ -15,11 +15,12 @@ from postforecasts.ensembles.of_models import limit_of
 from postforecasts.explanation.limit import account_sentences
 from postforecasts.hub.commands import options as shared
 from postforecasts.hub.commands.options import Reading, Texts, filters, method_options, say, split_commas
+from postforecasts.hub.findings import Findings
 from postforecasts.hub.jobs.ensemble import Ensemble, EnsembleJob
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.members import Lineup
 from postforecasts.hub.jobs.submission import round_day
-from postforecasts.hub.messages import Level
+from postforecasts.hub.messages import Kind, Level
 from postforecasts.methods import configure
 
 NAME = "postforecasts-ensemble"
@@ -43,8 +44,13 @@ def ensemble(
             "--member",
             "--members",
             metavar="MODEL",
-            help="May be repeated. By default the designated models.",
+            help="May be repeated. By default the designated models. Hubs admit members by rules of their own "
+            "(Metrocast takes every complete model), so name yours if your hub's differ.",
         ),
+    ] = None,
+    min_members: Annotated[
+        int | None,
+        Option(metavar="N", help="Warn of a place with fewer members. By default 3 for guarded, and else 2."),
     ] = None,
     weight: Annotated[
         Texts, Option(metavar="MODEL=WEIGHT", help="For the weighted methods. May be repeated.")
@@ -102,7 +108,7 @@ def ensemble(
     )
 
     job = EnsembleJob(
-        Lineup(name, method, members, reference, round_day(round)),
+        Lineup(name, method, members, reference, round_day(round), min_members),
         Recipe(method, min_history=min_history, **settings),
         limit_of(method, max_harm, season_start),
         KnownOutcomes.of(reporting_delay, min_history),
@@ -116,14 +122,12 @@ def ensemble(
     print(*result.files, sep="\n")
     say(*_members(result, name))
     if reference:
-        say(f"It has the forecasts and levels of {reference}, and no others.")
+        say(f"Of targets with a date, it has the forecasts and levels of {reference}, and no others.")
     if result.account is not None:
         say(*account_sentences(result.account, against))
     if round == "all" and len(result.changes):
         say(f"\nThe mean WIS of these rounds against {against}, on final outcomes:", _scores(result.changes))
-    say(*result.report.remarks(Level.ROUTINE if verbose else Level.NOTE))
-    if verbose:
-        say(*dict.fromkeys(str(warning.message) for warning in caught))
+    say(*_remarks(result, caught, verbose))
 
 
 def _settings(option: Texts) -> dict[str, Any]:
@@ -155,18 +159,34 @@ def _name_in(out: Path) -> str:
 
 
 def _members(result: Ensemble, name: str) -> list[str]:
-    weights = result.weights.dropna(how="all")
-    weights = weights.loc[weights.sum(axis=1).sort_values(ascending=False, kind="stable").index]
-    lines = [
-        f"{name} has {len(weights)} members in the last round written, with these mean weights:",
-        aligned(weights.reset_index(), dict.fromkeys(weights, "{:.2f}".format)),
-    ]
-    absent = result.weights.index.difference(weights.index)
-    reasons = dict.fromkeys(absent, "absent from the round") | result.left_out
-    for reason in dict.fromkeys(reasons.values()):
-        models = [model for model in reasons if reasons[model] == reason]
+    count = f"{name} has {len(result.members)} members in the last round written"
+    if result.weights is None:
+        lines = [f"{count}: {some(result.members, 100)}."]
+    else:
+        heaviest_first = result.weights.sum(axis=1).sort_values(ascending=False, kind="stable").index
+        weights = result.weights.loc[heaviest_first]
+        table = aligned(weights.reset_index(), dict.fromkeys(weights, "{:.2f}".format))
+        lines = [f"{count}, with these mean weights:", table]
+    for reason in dict.fromkeys(result.left_out.values()):
+        models = [model for model, own in result.left_out.items() if own == reason]
         lines.append(f"Left out as {reason}: {some(models, 100)}.")
     return lines
+
+
+def _remarks(result: Ensemble, caught: list[warnings.WarningMessage], verbose: bool) -> list[str]:
+    """Each thing once. The warnings of other packages are seldom the user's business."""
+    findings = Findings()
+    foreign = []
+    for warning in caught:
+        if issubclass(warning.category, PostforecastsWarning):
+            findings.add(Kind.FROM_ENSEMBLE, text=str(warning.message))
+        else:
+            foreign.append(str(warning.message))
+    report = findings.report()
+    report.merge(result.report)
+    if verbose:
+        return [*report.remarks(Level.ROUTINE), *dict.fromkeys(foreign)]
+    return report.remarks(Level.NOTE)
 
 
 def _scores(changes: pd.DataFrame) -> str:

@@ -1,46 +1,73 @@
 """A hub's ensemble, written as a submission."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.arrays import Bools, Floats
-from postforecasts.core.errors import PostforecastsError
+from postforecasts.core.arrays import Bools, Floats, Ints
 from postforecasts.core.knowledge import by_place
 from postforecasts.core.levels import DECIMALS
-from postforecasts.core.panel import Forecasts
-from postforecasts.ensembles.combining import Recipe
-from postforecasts.ensembles.cube import side_by_side
-from postforecasts.ensembles.of_models import ensemble_rows
+from postforecasts.core.panel import Forecasts, Panel
+from postforecasts.crossval import Loop
+from postforecasts.ensembles.challenger import FEWEST_MEMBERS
+from postforecasts.ensembles.combining import Recipe, members_median
+from postforecasts.ensembles.cube import Cube
+from postforecasts.ensembles.of_models import rows_of, warn_of_gaps
 from postforecasts.ensembles.reference import limited, proposals_of, reference_of
 from postforecasts.explanation import explain_limit
 from postforecasts.hub.check.forecasts import check_latest_outcomes
-from postforecasts.hub.findings import ReadReport
+from postforecasts.hub.check.members import check_member_counts, complete_forecasts
+from postforecasts.hub.findings import Findings, ReadReport
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
-from postforecasts.hub.jobs.members import Lineup
-from postforecasts.hub.messages import Kind
-from postforecasts.hub.opening import open_hub
-from postforecasts.hub.read.rows import without_origin
+from postforecasts.hub.jobs.member_arrays import Inputs, read_inputs
+from postforecasts.hub.jobs.members import Lineup, Roster
+from postforecasts.hub.jobs.submissions import Submissions
+from postforecasts.hub.jobs.undated import undated_ensemble
+from postforecasts.hub.opening import Hub, open_hub
 from postforecasts.hub.write.files import Output, new_file
 from postforecasts.hub.write.limits import Limits
+from postforecasts.methods import Method
 from postforecasts.methods.harm.guard import Issued
 from postforecasts.methods.harm.seasons import ACCOUNTS, Limit, accounts
 from postforecasts.scoring.changes import relative_changes
 from postforecasts.scoring.scores import metrics_of
 
+RoundNames = dict[object, str]
+
 
 @dataclass(frozen=True)
 class Ensemble:
     files: list[Path]
-    weights: pd.DataFrame  # a member's mean weight for each target, in the last round written
+    members: list[str]  # in the last round written
+    weights: pd.DataFrame | None  # their mean weights for each target, if the method has any
     left_out: dict[str, str]  # models, with the reason
     account: pd.DataFrame | None
     changes: pd.DataFrame  # against the reference, in the forecasts written that have an outcome
     report: ReadReport
+
+
+class Proposal(NamedTuple):
+    """The ensemble before any limit."""
+
+    #: Every round that was read, with the reference's values beside its own. One that is not written has only those.
+    table: pd.DataFrame
+    days: Ints  # of the rounds to write
+    members: dict[Any, list[str]]  # of each of those, by forecast date
+    weights: pd.DataFrame | None
+
+
+class Decision(NamedTuple):
+    """The rounds to write, with their final numbers."""
+
+    rows: pd.DataFrame
+    tasks: list[str]  # the columns that tell forecasts apart, beyond the standard ones
+    account: pd.DataFrame | None
+    changes: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -53,84 +80,207 @@ class EnsembleJob:
 
     def run(self, source: Path, out: Path, **reading: Any) -> Ensemble:
         """Nothing is written unless everything is. Only the ensemble's own files may be replaced."""
-        hub, lineup = open_hub(source, **reading), self.lineup
-        rows, versions, members, left_out, replaceable, rounds = lineup.read(hub)
-        own = {file.source.path for file in hub.inventory.record if replaceable and file.model == lineup.name}
-        inventory = replace(hub.inventory, paths=[path for path in hub.inventory.paths if path not in own])
-        rules, findings = hub.reader.rules, hub.findings
-        output = Output(out, inventory, rules, findings)
-        if self.recipe.learns:
-            hub.require_outcomes(versions is not None or rows["true_value"].notna().any())
-        copies, rows = rows[rows["model"] == lineup.name], rows[rows["model"] != lineup.name]
-        forecasts = Forecasts(without_origin(rows))
-        try:
-            last = lineup.last_round(forecasts, members)
-        except PostforecastsError as error:  # the missing file may be one that was set aside
-            raise PostforecastsError(
-                "\n".join([str(error), *findings.report(Kind.SET_ASIDE).notes])
-            ) from None
+        hub = open_hub(source, **reading)
+        submissions = Submissions(hub, self.lineup.round)
+        roster = self.lineup.choose(submissions.models, hub)
+        output = _output(out, hub, roster)
 
-        loop = self.known.as_reported(
-            forecasts, rows, by_place(forecasts, versions), hub.reader.last_day, findings
+        adjustment = self.recipe.adjustment
+        inputs = read_inputs(submissions, roster, adjustment and partial(self._adjusted, adjustment, hub))
+        round_names = submissions.round_names
+        proposal = self._propose(inputs, hub, round_names)
+        decision = self._decide(proposal, inputs.copies, inputs.versions, hub, round_names)
+        undated = undated_ensemble(submissions, roster, proposal.days, self._fewest_members)
+        if undated is not None:
+            decision = self._with_undated(decision, undated, hub, round_names)
+        files = _write(decision, roster.name, output, round_names)
+
+        members = proposal.members[max(proposal.members)]
+        return Ensemble(
+            files=files,
+            members=members,
+            weights=proposal.weights,
+            left_out=_not_in_round(inputs.members.cube, proposal.days.max(), members) | roster.left_out,
+            account=decision.account,
+            changes=decision.changes,
+            report=hub.findings.report(),
         )
-        check_latest_outcomes(loop.knowledge[0], forecasts.origin_days == last, findings)
-        table = ensemble_rows(side_by_side(forecasts, members, lineup.reference), loop, self.recipe, True)
-        if lineup.reference is None:  # one member's odd level would spoil the file
-            most = table.groupby(tables.group_codes(table, [*forecasts.series_columns[1:], *tables.DATES]))
-            table = table[2 * table["n_members"] >= most["n_members"].transform("max")]
-        table = table.assign(model=lineup.name).reset_index(drop=True)
-        reference = reference_of(table)
-        written = (reference.origin_days == last) | (lineup.round == "all")
-        named = table["forecast_date"].map(rounds).to_numpy() if rounds else None
-        limits = Limits.of(reference, rules, self.whole, named)
-        limits.tell(findings, written)
-        if self.limit:
-            known = self.known.as_reported(
-                reference, table, by_place(reference, versions), hub.reader.last_day, findings
-            )
-            issued = Issued(written, _as_submitted(reference, copies))
-            table = limited(table, reference, known.knowledge, self.limit, limits, issued)
+
+    @property
+    def _fewest_members(self) -> int:
+        return self.lineup.min_members or self.lineup.needed
+
+    def _loop(
+        self,
+        forecasts: Forecasts,
+        rows: pd.DataFrame,
+        versions: pd.DataFrame | None,
+        hub: Hub,
+        findings: Findings,
+    ) -> Loop:
+        reports = by_place(forecasts, versions)
+        return self.known.as_reported(forecasts, rows, reports, hub.reader.last_day, findings)
+
+    def _adjusted(
+        self,
+        method: Method,
+        hub: Hub,
+        forecasts: Forecasts,
+        rows: pd.DataFrame,
+        versions: pd.DataFrame | None,
+    ) -> list[Panel]:
+        """One member after post-processing. What is to be said of the outcomes is said later, for all."""
+        return self._loop(forecasts, rows, versions, hub, Findings()).run(method)
+
+    def _propose(self, inputs: Inputs, hub: Hub, round_names: RoundNames) -> Proposal:
+        """Check the members, and combine them in the rounds to write."""
+        members = inputs.members
+        findings = hub.findings
+        if self.recipe.learns:
+            hub.require_outcomes(inputs.versions is not None or members.rows["true_value"].notna().any())
+        written = self.lineup.tasks_to_write(members.cube, findings)
+        cube = complete_forecasts(members.cube, written, hub.reader.rules, round_names, findings)
+        self.lineup.require_forecasts(cube, written, findings)
+
+        if cube.reference is None:
+            reference = members_median(cube)
+            issued = written
         else:
-            table = table.assign(**reference.columns(list(map(limits.apply, proposals_of(table, reference)))))
-        changes = _changes(table, reference, limits, written, self.limit or Limit())
-        table = table[written[reference.forecast_of_row]]
-        tasks = [name for name in reference.series_columns if name not in tables.SERIES]
-        with output.opened() as add:
-            for day, one_round in table.groupby("forecast_date"):
-                add(new_file(one_round, lineup.name, inventory, rules, findings, rounds.get(day), tasks))
-        account = explain_limit(table, latest=False) if self.limit else None
-        return Ensemble(output.written, _weights(table), left_out, account, changes, findings.report())
+            reference = cube.reference
+            issued = written & ~np.isnan(reference).all(axis=1)
+            warn_of_gaps(reference[written])
+        combines_from = FEWEST_MEMBERS if self.recipe.method == "guarded" else 1
+        check_member_counts(cube, issued, self._fewest_members, combines_from, findings)
+
+        loop = self._loop(members.medians, members.rows, inputs.versions, hub, findings)
+        check_latest_outcomes(
+            loop.knowledge[0], members.medians.origin_days == cube.origins[issued].max(), findings
+        )
+        adjusted = None
+        if members.adjusted is not None:
+            adjusted = members.adjusted[issued]
+            adjusted[np.isnan(cube.members[issued])] = np.nan
+        combined = self.recipe.combine(cube, self.recipe.schedule(cube, loop, issued), adjusted)
+
+        quantiles = np.full(reference.shape, np.nan)
+        quantiles[issued] = combined.quantiles
+        table = rows_of(cube, quantiles, reference)[0].assign(model=self.lineup.name)
+        in_table = issued & ~np.isnan(reference).all(axis=1)
+        weights = None
+        if self.recipe.has_weights:
+            weights = _mean_weights(cube, issued, combined.shares)
+        return Proposal(table, np.unique(cube.origins[in_table]), _members_by_round(cube, in_table), weights)
+
+    def _decide(
+        self,
+        proposal: Proposal,
+        copies: pd.DataFrame | None,
+        versions: pd.DataFrame | None,
+        hub: Hub,
+        round_names: RoundNames,
+    ) -> Decision:
+        """Keep the proposal within the hub's bounds and under the limit, whose account is of the hub's ``copies``."""
+        table = proposal.table
+        reference = reference_of(table)
+        written = np.isin(reference.origin_days, proposal.days)
+        bounds = self._bounds(reference, hub, round_names)
+        bounds.tell(hub.findings, written)
+        if self.limit:
+            knowledge = self._loop(reference, table, versions, hub, hub.findings).knowledge
+            issued = Issued(written, _as_submitted(reference, copies))
+            table = limited(table, reference, knowledge, self.limit, bounds, issued)
+        else:
+            bounded = [bounds.apply(panel) for panel in proposals_of(table, reference)]
+            table = table.assign(**reference.columns(bounded))
+        changes = _changes(table, reference, bounds, written, self.limit or Limit())
+        rows = table[written[reference.forecast_of_row]]
+        account = explain_limit(rows, latest=False) if self.limit else None
+        return Decision(rows, _further_tasks(reference), account, changes)
+
+    def _with_undated(
+        self, decision: Decision, undated: Forecasts, hub: Hub, round_names: RoundNames
+    ) -> Decision:
+        bounds = self._bounds(undated, hub, round_names)
+        bounds.tell(hub.findings)
+        bounded = undated.columns([bounds.apply(panel) for panel in undated.panels])
+        own = undated.table.assign(**bounded)
+        rows = pd.concat([decision.rows, own.drop(columns="target_end_date")], ignore_index=True)
+        tasks = list(dict.fromkeys([*decision.tasks, *_further_tasks(undated)]))
+        return decision._replace(rows=rows.astype({"horizon": "Int64"}), tasks=tasks)
+
+    def _bounds(self, forecasts: Forecasts, hub: Hub, round_names: RoundNames) -> Limits:
+        names = forecasts.table["forecast_date"].map(round_names).to_numpy() if round_names else None
+        return Limits.of(forecasts, hub.reader.rules, self.whole, names)
 
 
-def _as_submitted(reference: Forecasts, copies: pd.DataFrame) -> Floats:
+def _output(out: Path, hub: Hub, roster: Roster) -> Output:
+    """It refuses to replace any file of the hub, but for the ensemble's own."""
+    inventory = hub.inventory
+    if roster.replaceable:
+        own = {file.source.path for file in inventory.record if file.model == roster.name}
+        inventory = replace(inventory, paths=[path for path in inventory.paths if path not in own])
+    return Output(out, inventory, hub.reader.rules, hub.findings)
+
+
+def _write(decision: Decision, name: str, output: Output, round_names: RoundNames) -> list[Path]:
+    with output.opened() as add:
+        for date, rows in decision.rows.groupby("forecast_date"):
+            round = round_names.get(date)
+            add(new_file(rows, name, output.inventory, output.rules, output.findings, round, decision.tasks))
+    return output.written
+
+
+def _further_tasks(forecasts: Forecasts) -> list[str]:
+    return [column for column in forecasts.series_columns if column not in tables.SERIES]
+
+
+def _as_submitted(reference: Forecasts, copies: pd.DataFrame | None) -> Floats:
     """For each row, the value that the hub holds under the ensemble's name."""
-    key = [*reference.series_columns, *tables.DATES, "quantile"]
-    ours, theirs = (
-        rows[key].assign(quantile=rows["quantile"].round(DECIMALS)) for rows in (reference.table, copies)
-    )
+    if copies is None:
+        return np.full(len(reference.table), np.nan)
+    key = [*reference.series_columns, *tables.DATES]
+    ours = reference.table[key].assign(quantile=reference.table["quantile"].round(DECIMALS))
+    theirs = copies.reindex(columns=key).assign(quantile=copies["quantile"].round(DECIMALS))
     return ours.merge(theirs.assign(value=copies["prediction"]), "left")["value"].to_numpy()
 
 
-def _weights(table: pd.DataFrame) -> pd.DataFrame:
-    last = table[table["forecast_date"] == table["forecast_date"].max()]
-    weights = last.filter(like=tables.WEIGHT_PREFIX).rename(columns=lambda name: name.partition(":")[2])
-    each = (
-        weights.fillna(0)
-        .groupby(last["target_type"])
-        .mean()
-        .where(weights.groupby(last["target_type"]).count() > 0)
-    )
-    return each.T.rename_axis(index="member", columns=None)
+def _members_by_round(cube: Cube, tasks: Bools) -> dict[Any, list[str]]:
+    dates = cube.keys["forecast_date"]
+    return {date: cube.members_in(tasks & (dates == date).to_numpy()) for date in sorted(set(dates[tasks]))}
+
+
+def _not_in_round(as_read: Cube, day: int, members: list[str]) -> dict[str, str]:
+    """The models of the roster that are no ``members`` on that day, with the reason."""
+    submitted = as_read.members_in(as_read.origins == day)
+    reasons = {}
+    for model in as_read.models:
+        if model not in submitted:
+            reasons[model] = "absent from the round"
+        elif model not in members:
+            reasons[model] = "having no forecast that could be used"
+    return reasons
+
+
+def _mean_weights(cube: Cube, tasks: Bools, shares: Floats) -> pd.DataFrame:
+    """Members by targets, in the last round of these tasks. A member that gave no forecast of a target has NaN."""
+    is_last = cube.origins[tasks] == cube.origins[tasks].max()
+    shares = shares[is_last]
+    task, level = np.nonzero(~np.isnan(shares).all(axis=2))
+    by_row = pd.DataFrame(shares[task, level], columns=cube.models)
+    targets = cube.keys["target_type"].to_numpy()[tasks][is_last][task]
+    means = by_row.fillna(0).groupby(targets).mean()
+    took_part = by_row.notna().groupby(targets).any()
+    return means.where(took_part).T.dropna(how="all").rename_axis(index="member")
 
 
 def _changes(
-    table: pd.DataFrame, reference: Forecasts, limits: Limits, written: Bools, limit: Limit
+    table: pd.DataFrame, reference: Forecasts, bounds: Limits, written: Bools, limit: Limit
 ) -> pd.DataFrame:
-    new, old = (
-        metrics_of(panels, headline=True)["wis"]
-        for panels in (proposals_of(table, reference), list(map(limits.apply, reference.panels)))
-    )
-    scores = reference.keys.assign(
-        wis=new, original_wis=old, n=1, method="", account=np.array(ACCOUNTS)[accounts(reference, limit)[1]]
-    )[written & ~np.isnan(new)]
-    return relative_changes(scores, ["target_type", "account"], 0.95) if len(scores) else scores
+    wis = metrics_of(proposals_of(table, reference), headline=True)["wis"]
+    original_wis = metrics_of([bounds.apply(panel) for panel in reference.panels], headline=True)["wis"]
+    account = np.array(ACCOUNTS)[accounts(reference, limit)[1]]
+    scores = reference.keys.assign(wis=wis, original_wis=original_wis, n=1, method="", account=account)
+    scores = scores[written & ~np.isnan(wis)]
+    if not len(scores):
+        return scores
+    return relative_changes(scores, ["target_type", "account"], 0.95)

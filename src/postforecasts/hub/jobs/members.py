@@ -1,35 +1,39 @@
-"""Choosing the members of a hub's ensemble, and reading their forecasts."""
+"""Choosing the members of a hub's ensemble, and the rounds to write."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.errors import require, require_known, some
-from postforecasts.core.panel import Forecasts
-from postforecasts.core.versions import changes_only
+from postforecasts.core.arrays import Bools
+from postforecasts.core.errors import PostforecastsError, require, require_known, some
 from postforecasts.ensembles.challenger import FEWEST_MEMBERS
+from postforecasts.ensembles.cube import Cube
 from postforecasts.hub.configure.members import read_metadata, why_not_a_member
-from postforecasts.hub.locate.inventory import ForecastFile
+from postforecasts.hub.findings import Findings
+from postforecasts.hub.messages import Kind
 from postforecasts.hub.opening import Hub
-from postforecasts.hub.read.partitions import Partition
-from postforecasts.hub.read.rows import without_origin
 
-DAYS_READ = 372  # before the round; a season's account fits in them, and older skill has faded to 1%
-MONDAY = 4  # as days since 1970, modulo 7
+UNREADABLE = "having unreadable metadata"
 
 
-class Members(NamedTuple):
-    rows: pd.DataFrame  # of the members, the reference and the ensemble itself
-    versions: pd.DataFrame | None
-    names: list[str]
-    left_out: dict[str, str]  # models, with the reason
+@dataclass(frozen=True)
+class Roster:
+    """An ensemble's models, as found in the hub."""
+
+    name: str
+    members: list[str]
+    reference: str | None
+    left_out: dict[str, str]  # other models, with the reason
+    designated_targets: dict[str, list[str]]  # of the members that count for some targets only
     #: Whether files under the ensemble's name may be replaced. By their metadata they could be a team's.
     replaceable: bool
-    rounds: dict[object, str]  # by forecast date, the names of those that are no dates
+
+    @property
+    def sources(self) -> list[str]:
+        """The models that the ensemble is made from."""
+        return [*self.members, *tables.as_list(self.reference)]
 
 
 @dataclass(frozen=True)
@@ -41,116 +45,94 @@ class Lineup:
     members: list[str]  # none stands for the hub's own choice
     reference: str | None
     round: str | int
+    min_members: int | None = None  # for a warning; by default as many as the method needs
 
-    def read(self, hub: Hub) -> Members:
-        named = {file.model for file in hub.inventory.record}
-        # Where folders name the models, those that are left out need not be read.
-        is_named = bool(named) and None not in named
-        rounds: dict[object, str] = {}
-        read = [] if is_named else [rows for one in hub.partitions for rows in _models(hub, one, rounds)]
-        models = sorted(map(str, named) if is_named else {rows["model"].iloc[0] for rows in read})
-        metadata = read_metadata(hub.inventory.metadata, hub.findings)
-        reasons = {
-            model: why_not_a_member(model, models, metadata.get(model, None if metadata else {}))
-            for model in models
-        }
-        members = self._choose(reasons)
-        wanted = (*members, self.reference, self.name)
-        for partition in hub.partitions if is_named else []:
-            if partition.model in wanted and (files := self._recent(partition.files, hub)):
-                # A flaw in any file is set aside like one in the past, since the other members still make an ensemble.
-                read += _models(hub, replace(partition, files=files, past=[True] * len(files)), rounds)
-        hub.conclude()
-        parts, versions = [], []
-        while read:
-            rows = read.pop()
-            if (model := rows["model"].iloc[0]) not in wanted:
-                continue
-            heads = without_origin(rows.drop_duplicates("_forecast")).assign(quantile=0.5)
-            series = Forecasts(heads).series_columns
-            versions.append(hub.reader.versions(rows, series, hub.findings))
-            targets = metadata.get(model, {}).get("designated_targets")
-            if targets and not self.members and model in members:
-                rows = rows[rows["target_type"].isin(tables.as_list(targets))]
-            parts.append(_in_rounds(rows, self.round))
-        dated = [part for part in versions if part is not None]
-        return Members(
-            pd.concat(parts, ignore_index=True),
-            changes_only(pd.concat(dated)) if dated else None,
-            members,
-            {
-                model: why
-                for model, why in reasons.items()
-                if why and model not in wanted and not self.members
-            },
-            bool(reasons.get(self.name)) or (bool(metadata) and self.name not in metadata),
-            rounds,
-        )
+    def __post_init__(self) -> None:
+        require(self.min_members is None or self.min_members >= 1, "--min-members must be 1 or more.")
 
-    def _recent(self, files: list[ForecastFile], hub: Hub) -> list[ForecastFile]:
-        last = self.round if isinstance(self.round, int) else hub.inventory.last_round
-        if self.round == "all" or last is None:
-            return files
-        return [file for file in files if file.day is None or 0 <= last - file.day <= DAYS_READ]
+    @property
+    def needed(self) -> int:
+        return FEWEST_MEMBERS if self.method == "guarded" else 2
 
-    def _choose(self, reasons: dict[str, str | None]) -> list[str]:
+    def choose(self, models: list[str], hub: Hub) -> Roster:
+        """From the hub's ``models``. Those that the user names are members whatever their metadata say."""
+        self._require_among(models)
+        metadata, unreadable = read_metadata(hub.inventory.metadata)
+        lacking: dict[str, Any] | None = None if hub.inventory.metadata else {}
+        reasons = {model: why_not_a_member(model, models, metadata.get(model, lacking)) for model in models}
+
+        members = list(dict.fromkeys(self.members))
+        left_out = {}
+        designated_targets = {}
+        candidates = [model for model in models if model not in (self.name, self.reference)]
+        if not self.members:
+            for model in candidates:
+                reason = reasons[model]
+                if model in unreadable:
+                    hub.findings.add(Kind.BROKEN_METADATA, model=model, error=str(unreadable[model]))
+                    left_out[model] = UNREADABLE
+                elif reason:
+                    left_out[model] = reason
+                else:
+                    members.append(model)
+                    targets = metadata.get(model, {}).get("designated_targets")
+                    if targets:
+                        designated_targets[model] = tables.as_list(targets)
+        self._require_enough(members, "The hub has", hub.findings)
+
+        is_unlisted = bool(hub.inventory.metadata) and self.name not in hub.inventory.metadata
+        replaceable = is_unlisted or bool(reasons.get(self.name))
+        if self.name in unreadable:
+            hub.findings.add(Kind.BROKEN_CONFIG, error=str(unreadable[self.name]))
+        return Roster(self.name, members, self.reference, left_out, designated_targets, replaceable)
+
+    def _require_among(self, models: list[str]) -> None:
         for member in self.members:
-            require_known("member", member, reasons)
+            require_known("member", member, models)
         if self.reference is not None:
-            require_known("reference", self.reference, reasons)
+            require_known("reference", self.reference, models)
         require(
             self.name not in (*self.members, self.reference),
             f"{self.name} is a member or the reference. Give the ensemble a name of its own with --name.",
         )
-        eligible = [
-            model for model, why in reasons.items() if not why and model not in (self.name, self.reference)
-        ]
-        self._require_enough(members := self.members or eligible, "The hub has")
-        return members
 
-    def last_round(self, forecasts: Forecasts, members: list[str]) -> int:
-        days, models = forecasts.origin_days, forecasts.keys["model"].to_numpy()
-        in_play = (
-            models == self.reference if self.round == "all" and self.reference else np.isin(models, members)
-        )
-        last = self.round if isinstance(self.round, int) else int(days[in_play].max(initial=0))
-        wanted, date = (days == last) | (self.round == "all"), forecasts.keys["forecast_date"][days == last]
-        require(
-            len(date),
-            "No forecast was made in that round. `postforecasts score --by forecast_date` lists dates.",
-        )
-        where = "The season has" if self.round == "all" else f"The round of {str(date.iloc[0])[:10]} has"
-        self._require_enough(sorted(set(models[wanted]) & set(members)), where)
-        require(
-            self.reference is None or self.reference in models[wanted],
-            f"{where} no forecast by the reference, {self.reference}. Add its file, or drop --reference.",
-        )
-        return last
+    def tasks_to_write(self, cube: Cube, findings: Findings) -> Bools:
+        """The latest round is the last that a member has forecast."""
+        if self.round == "all":
+            return np.ones(len(cube.origins), dtype=bool)
+        day = self.round
+        if day == "latest":
+            day = cube.origins[cube.present.any(axis=1)].max(initial=0)
+        written = cube.origins == day
+        if not written.any():
+            raise no_such_round(findings)
+        return written
 
-    def _require_enough(self, members: list[str], where: str) -> None:
-        fewest = FEWEST_MEMBERS if self.method == "guarded" else 2
-        require(
-            len(set(members)) >= fewest,
-            f"{where} too few members ({some(members) or 'none'}): {self.method} needs {fewest}. Name them with "
-            "--member, or another round with --round. Nothing was written.",
-        )
+    def require_forecasts(self, cube: Cube, written: Bools, findings: Findings) -> None:
+        """Enough members, and the reference, must have forecast what is to be written."""
+        where = "The season has"
+        if self.round != "all":
+            where = f"The round of {str(cube.keys['forecast_date'][written].iloc[0])[:10]} has"
+        self._require_enough(cube.members_in(written), where, findings)
+        if self.reference is not None and (cube.reference is None or np.isnan(cube.reference[written]).all()):
+            problem = f"{where} no forecast by the reference, {self.reference}."
+            raise _explained(f"{problem} Add its file, or drop --reference.", findings)
+
+    def _require_enough(self, members: list[str], where: str, findings: Findings) -> None:
+        if len(members) < self.needed:
+            problem = (
+                f"{where} too few members ({some(members) or 'none'}): {self.method} needs {self.needed}."
+            )
+            remedy = "Name them with --member, or another round with --round. Nothing was written."
+            raise _explained(f"{problem} {remedy}", findings)
 
 
-def _models(hub: Hub, partition: Partition, rounds: dict[object, str]) -> Iterator[pd.DataFrame]:
-    """Each model's rows. The names that their files give to rounds go into ``rounds``."""
-    for rows in hub.reader.models(partition, hub.findings):
-        if (names := partition.rounds_of(rows, hub.reader.rules)) is not None:
-            rounds |= pd.Series(names, rows["forecast_date"]).groupby(level=0).first().to_dict()
-        yield rows
+def no_such_round(findings: Findings) -> PostforecastsError:
+    problem = "No forecast was made in that round. `postforecasts score --by forecast_date` lists dates."
+    return _explained(problem, findings)
 
 
-def _in_rounds(rows: pd.DataFrame, round: str | int) -> pd.DataFrame:
-    """Up to the round. In the older hubs teams submit on different days, and a round ends on Monday."""
-    days = tables.days(rows["forecast_date"])
-    if "_step" in rows:
-        days = days + (MONDAY - days) % 7
-        rows = rows.assign(forecast_date=pd.to_datetime(days, unit="D").as_unit("us"))
-        if "scenario_id" in rows:
-            rows, days = rows[(kept := (rows["scenario_id"] == "forecast").to_numpy())], days[kept]
-            rows = rows.drop(columns="scenario_id")
-    return rows[days <= round] if isinstance(round, int) else rows
+def _explained(problem: str, findings: Findings) -> PostforecastsError:
+    """What is missing may have been left out on the way."""
+    causes = findings.report(Kind.BROKEN_METADATA, Kind.SET_ASIDE, Kind.MEMBER_LACKS_LEVELS)
+    return PostforecastsError("\n".join([problem, *causes.notes]))
