@@ -1,0 +1,79 @@
+"""The weekly ensemble of a hub of FluSight's size, against a release: its peak memory and its time.
+
+Usage: python benchmarks/ensemble.py CHECKOUT_OF_THE_RELEASE
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import Results, command
+
+import postforecasts as pf
+from postforecasts.datasets.example_hub import TARGET
+
+SECOND_TARGET = "wk inc visits"
+NAME = "hub-guarded"
+THIS_CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+def simulated_hub(folder, n_models, n_places, n_rounds):
+    """A hub with two targets. The second repeats the numbers of the first, which changes no cost."""
+    rng = np.random.default_rng(0)
+    models = {
+        f"team{number:02}-model": (rng.uniform(0.4, 2), rng.normal(0, 0.6)) for number in range(n_models)
+    }
+    hub = pf.simulate_hub_folder(folder, n_places, n_rounds, models=models)
+    for file in hub.rglob("*.csv"):
+        text = file.read_text()
+        body = text.partition("\n")[2]
+        file.write_text(text + body.replace(TARGET, SECOND_TARGET))
+    task_file = hub / "hub-config" / "tasks.json"
+    config = json.loads(task_file.read_text())
+    tasks = config["rounds"][0]["model_tasks"]
+    tasks.append(json.loads(json.dumps(tasks[0]).replace(TARGET, SECOND_TARGET)))
+    task_file.write_text(json.dumps(config))
+    return hub
+
+
+def weekly_run(checkout, hub, out):
+    """The seconds and the peak GB of one round, in a new process."""
+    return command("ensemble", hub, "--name", NAME, "--out", out, PYTHONPATH=str(checkout / "src"))
+
+
+def side_by_side(release, scratch, size, repeats):
+    small = simulated_hub(scratch / "small", 4, 2, 8)
+    for checkout in (release, THIS_CHECKOUT):  # compiles the kernels
+        weekly_run(checkout, small, scratch / "small.csv")
+    hub = simulated_hub(scratch / "hub", *size)
+    # The hub holds the ensemble's earlier rounds, as it does in any week but the first.
+    command("ensemble", hub, "--name", NAME, "--round", "all", "--out", hub)
+    before = []
+    after = []
+    for _ in range(repeats):
+        before.append(weekly_run(release, hub, scratch / "release.csv"))
+        after.append(weekly_run(THIS_CHECKOUT, hub, scratch / "now.csv"))
+    old_seconds, old_peak = np.min(before, axis=0)
+    new_seconds, new_peak = np.min(after, axis=0)
+
+    results = Results()
+    work = "One round of {} models, {} places and {} rounds".format(*size)
+    detail = f"{new_peak:.2f} GB / {old_peak:.2f} GB"
+    results.add(f"{work}: peak memory / the release's", new_peak / old_peak, at_most=0.5, detail=detail)
+    detail = f"{new_seconds:.1f} s / {old_seconds:.1f} s"
+    results.add(f"{work}: time / the release's", new_seconds / old_seconds, at_most=1, detail=detail)
+    results.show()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", type=Path, help="a checkout of the release, with its src folder")
+    parser.add_argument(
+        "--size", type=int, nargs=3, default=[60, 53, 30], metavar=("MODELS", "PLACES", "ROUNDS")
+    )
+    parser.add_argument("--repeats", type=int, default=2)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        side_by_side(arguments.release.resolve(), Path(scratch), arguments.size, arguments.repeats)
