@@ -25,6 +25,12 @@ from postforecasts.plots.style import (
 LEGEND_OFFSET = 30  # leaves a line for the readout
 
 
+def readout(row: alt.Chart, line: int = 1) -> alt.Chart:
+    """The ``text`` of a single row, which starts so many lines above the plot."""
+    text = row.mark_text(color=INK, fontSize=12, align="left")
+    return text.encode(x=alt.value(0), y=alt.value(5 - 16 * line), text="text:N")
+
+
 def weekly_intervals(updated: Predictions) -> Any:
     """Each method's widest interval for one ``toy_series``, by week, with the end of training dashed."""
     rows = collect_predictions(updated)
@@ -34,7 +40,8 @@ def weekly_intervals(updated: Predictions) -> Any:
     )
     table["method"] = readable(table["method"])
     methods = in_order(table["method"])
-    table["at"] = table["week"] + (table["method"].map(methods.index) - (len(methods) - 1) / 2) * 0.22
+    from_middle = table["method"].map(methods.index) - (len(methods) - 1) / 2
+    table["at"] = table["week"] + from_middle * 0.22
     base = alt.Chart().encode(_weeks("at", table["week"].max()))
     bars = base.mark_rule(strokeWidth=4).encode(
         alt.Y("lower:Q", title="Cases", scale=alt.Scale(zero=False, padding=12)),
@@ -69,7 +76,8 @@ def pit_explorer() -> Any:
 
     bins = alt.Chart().transform_filter("isValid(datum.start)")
     bins = bins.transform_calculate(share=f"{below('datum.end')} - {below('datum.start')}")
-    coverage, width = f"{below('0.95')} - {below('0.05')}", f"10 * ({stated('0.95')} - {stated('0.05')})"
+    coverage = f"{below('0.95')} - {below('0.05')}"
+    width = f"10 * ({stated('0.95')} - {stated('0.05')})"
     scores = (
         alt.Chart()
         .transform_filter("isValid(datum.level)")
@@ -82,7 +90,7 @@ def pit_explorer() -> Any:
             " 'WIS ' + format(datum.own, '.2f') + ', ideal ' + format(datum.ideal, '.2f')]"
         )
     )
-    layers = [_pit_bars(bins, top=0.5).add_params(bias, spread), guide(y=0.1), _readout(scores, lines=2)]
+    layers = [_pit_bars(bins, top=0.5).add_params(bias, spread), guide(y=0.1), readout(scores, line=2)]
     table = pd.concat([_deciles(), pd.DataFrame({"level": HUB_LEVELS})], ignore_index=True)
     return finish(layers, table, "The PIT histogram of a forecast with a chosen bias and spread.", height=220)
 
@@ -97,8 +105,10 @@ def pit_histograms(shares: Mapping[str, ArrayLike]) -> Any:
 def cqr_margin(outcomes: ArrayLike, lower: float, upper: float) -> Any:
     """CQR's margin for a constant interval, with sliders for α and for the last of the outcomes."""
     values = np.asarray(outcomes, dtype=float)
-    n, width = len(values), upper - lower
-    least, most = min(lower - 3 * width, values.min()), max(upper + 3 * width, values.max())
+    n = len(values)
+    width = upper - lower
+    least = min(lower - 3 * width, values.min())
+    most = max(upper + 3 * width, values.max())
     alpha = alt.param("alpha", 0.2, alt.binding_range(min=0.02, max=0.9, step=0.02, name="Miss rate α"))
     last = alt.param("last", values[-1], alt.binding_range(min=least, max=most, step=1, name=f"Week {n}"))
     scored = alt.Chart().transform_calculate(y=f"datum.week == {n} ? last : datum.outcome")
@@ -119,30 +129,29 @@ def cqr_margin(outcomes: ArrayLike, lower: float, upper: float) -> Any:
         )
     )
     cases = alt.Scale(domain=[least - width / 4, most + width / 4], nice=False)
-    bands = {
-        "after CQR": ("cqr", margin),
-        "as forecast": ("original", margin.transform_calculate(low=f"{lower}", high=f"{upper}")),
-    }
-    hues = alt.Scale(domain=list(bands), range=[METHOD_COLOURS[method] for method, _ in bands.values()])
-    layers = [
-        band.transform_calculate(name=f"'{name}'")
-        .mark_rect(opacity=0.4)
-        .encode(
+    hues = alt.Scale(
+        domain=["after CQR", "as forecast"], range=[METHOD_COLOURS["cqr"], METHOD_COLOURS["original"]]
+    )
+
+    def band(bounds: alt.Chart, name: str) -> alt.Chart:
+        rectangle = bounds.transform_calculate(name=f"'{name}'").mark_rect(opacity=0.4)
+        return rectangle.encode(
             alt.Y("low:Q", title="Cases", scale=cases),
             alt.Color("name:N", title=None, scale=hues).legend(offset=LEGEND_OFFSET),
             y2="high:Q",
         )
-        for name, (_, band) in bands.items()
-    ]
+
     weekly = scored.encode(
         _weeks("week", n),
         y="y:Q",
         tooltip=[alt.Tooltip("y:Q", title="Outcome"), alt.Tooltip("score:Q", title="Score")],
     )
-    layers += [
+    layers = [
+        band(margin, "after CQR"),
+        band(margin.transform_calculate(low=f"{lower}", high=f"{upper}"), "as forecast"),
         weekly.mark_rule(color=INK).encode(y2="nearest:Q"),
         weekly.mark_circle(color=INK, size=50, opacity=1).add_params(alpha, last),
-        _readout(margin),
+        readout(margin),
     ]
     table = pd.DataFrame({"week": np.arange(1, n + 1), "outcome": values})
     return finish(layers, table, "Past outcomes against an interval, before and after CQR adds its margin.")
@@ -150,8 +159,10 @@ def cqr_margin(outcomes: ArrayLike, lower: float, upper: float) -> Any:
 
 def qsa_loss(spreads: ArrayLike, errors: ArrayLike, level: float) -> Any:
     """Each week's pinball loss and their total against the QSA factor, which a slider moves."""
-    s, r = np.asarray(spreads, dtype=float), np.asarray(errors, dtype=float)
-    grid, weeks = np.arange(41) / 10, [f"week {number + 1}" for number in range(len(s))]
+    s = np.asarray(spreads, dtype=float)
+    r = np.asarray(errors, dtype=float)
+    grid = np.arange(41) / 10
+    weeks = [f"week {number + 1}" for number in range(len(s))]
     misses = r - grid[:, None] * s
     losses = pd.DataFrame(np.maximum(level * misses, (level - 1) * misses), columns=weeks)
     # The slope just to the right of each factor: a quantile that sits on its outcome is about to pass it.
@@ -174,7 +185,7 @@ def qsa_loss(spreads: ArrayLike, errors: ArrayLike, level: float) -> Any:
         base.transform_filter("datum.name == 'total'").mark_line(strokeWidth=3),
         total.mark_rule(color=INK, strokeDash=[4, 3]).encode(x="w:Q", y="loss:Q", y2=alt.datum(0)),
         base.transform_filter(chosen).mark_circle(size=70, opacity=1),
-        _readout(total.transform_calculate(text=f"replace({text}, '+0', '0')")),
+        readout(total.transform_calculate(text=f"replace({text}, '+0', '0')")),
     ]
     return finish(layers, table, "Each week's loss and their total, against the factor.")
 
@@ -204,11 +215,4 @@ def _weeks(field: str, last: int) -> alt.X:
     scale = alt.Scale(domain=[0.5, last + 0.5], nice=False)
     return alt.X(f"{field}:Q", title="Week", scale=scale).axis(
         values=list(range(1, last + 1)), format="d", grid=False
-    )
-
-
-def _readout(row: alt.Chart, lines: int = 1) -> alt.Chart:
-    """The ``text`` of a single row, just above the plot."""
-    return row.mark_text(color=INK, fontSize=13, align="left").encode(
-        x=alt.value(4), y=alt.value(5 - 15 * lines), text="text:N"
     )
