@@ -1,5 +1,6 @@
 """Charts that explain an idea, as opposed to the package's charts of results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import altair as alt
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.book.tables import toy_series
-from postforecasts.core.arrays import Floats
+from postforecasts.core.arrays import Floats, Ints
 from postforecasts.core.formatting import interval, percent
 from postforecasts.core.levels import is_level
 from postforecasts.crossval import update_predictions
@@ -44,18 +45,23 @@ def lines(
     ``at_x`` or ``at_y`` adds a dashed line.
     """
     data = pd.DataFrame({"x": table[x], "y": table[y], "name": readable(table[by]) if by else y})
-    across = alt.X(
-        "x:Q", title=x, scale=alt.Scale(type="log") if log_x else alt.Scale(zero=False, nice=False)
-    )
-    marks = alt.Chart().mark_line(point=alt.OverlayMarkDef(size=20) if data["x"].nunique() <= 40 else False)
+    across = alt.Scale(type="log") if log_x else alt.Scale(zero=False, nice=False)
+    dots = alt.OverlayMarkDef(size=20) if data["x"].nunique() <= 40 else False
+    hue = colour("name", data["name"])
+    description = f"{y} against {x}"
+    if by:
+        description += f", by {by}"
+    else:
+        hue = hue.legend(None)
+    marks = alt.Chart().mark_line(point=dots)
     marks = marks.encode(
-        across.axis(tickCount=6),
+        alt.X("x:Q", title=x, scale=across).axis(tickCount=6),
         alt.Y("y:Q", title=y, scale=alt.Scale(zero=False)),
-        colour("name", data["name"]) if by else colour("name", data["name"]).legend(None),
+        hue,
         tooltip=tooltips(data, name=by or "Line", x=x, y=y),
     )
     dashes = [guide(**{name.removeprefix("at_"): value}) for name, value in guides.items()]
-    return finish([marks, *dashes], data, f"{y} against {x}" + f", by {by}" * bool(by), height=240)
+    return finish([marks, *dashes], data, description, height=240)
 
 
 def calendar(forecasts: pd.DataFrame, most: int = 35) -> Any:
@@ -120,24 +126,13 @@ def interval_explorer() -> Any:
 
 def histories(protocols: list[str], horizon: int, n_weeks: int = 10, n_training: int = 4) -> Any:
     """Which weeks each forecast learns from, as recorded by a method that spies on the real loop."""
-    weeks, rows = np.arange(1, n_weeks + 1), []
-    series = toy_series(weeks[:, None], weeks, [0.5], horizon)
+    weeks = np.arange(1, n_weeks + 1)
+    rows = []
     for protocol in protocols:
-        seen: dict[int, Floats] = {}
-
-        def spy(
-            quantiles: Floats, levels: Floats, past: Floats, outcomes: Floats, seen: dict = seen
-        ) -> Floats:
-            seen[int(quantiles[0])] = outcomes
-            return quantiles
-
-        update_predictions(series, spy, cv_init_training=n_training, protocol=protocol)
+        seen = _weeks_seen(weeks, horizon, protocol, n_training)
         for target in weeks[n_training:]:
             for week in weeks[weeks <= target]:
-                role = "learnt from" + ", too early" * bool(week > target - horizon)
-                role = role if week in seen.get(target, []) else "not used"
-                if week == target:  # with too short a history, the loop does not call the method
-                    role = "adjusted" if target in seen else "left as it is"
+                role = _role(week, target, horizon, seen)
                 rows.append({"panel": NAMES[protocol], "target": target, "week": week, "role": role})
     table = pd.DataFrame(rows)
     roles = {role: hue for role, hue in ROLES.items() if role in set(table["role"])}
@@ -151,23 +146,43 @@ def histories(protocols: list[str], horizon: int, n_weeks: int = 10, n_training:
     return finish([squares], table, "The weeks that each forecast learns from.", height=alt.Step(24))
 
 
+def _weeks_seen(weeks: Ints, horizon: int, protocol: str, n_training: int) -> dict[int, Floats]:
+    """Each forecast and each outcome is the number of its week, so what the spy is given names the weeks."""
+    seen = {}
+
+    def spy(quantiles: Floats, levels: Floats, past: Floats, outcomes: Floats) -> Floats:
+        seen[int(quantiles[0])] = outcomes
+        return quantiles
+
+    series = toy_series(weeks[:, None], weeks, [0.5], horizon)
+    update_predictions(series, spy, cv_init_training=n_training, protocol=protocol)
+    return seen
+
+
+def _role(week: int, target: int, horizon: int, seen: dict[int, Floats]) -> str:
+    if week == target:  # with too short a history, the loop does not call the method
+        return "adjusted" if target in seen else "left as it is"
+    if week not in seen.get(target, []):
+        return "not used"
+    if week > target - horizon:
+        return "learnt from, too early"
+    return "learnt from"
+
+
 def one_day(series: pd.DataFrame, day: Any, method: str, reporting_delay: int = 1) -> Any:
     """The errors that one forecast of a series learns from under each protocol, and the 90% interval it gets."""
     medians = series[is_level(series["quantile"], 0.5) & (series["forecast_date"] <= day)]
-    dates, parts = medians[TIME], []
+    dates = medians[TIME]
     known = dates + pd.Timedelta(days=reporting_delay) <= day
+    parts = []
     for protocol, unknown in {"one_step": "learnt from, too early", "realtime": "not yet known"}.items():
         roles = np.select([dates == dates.max(), known], ["to be forecast", "learnt from"], unknown)
-        own = [medians[[TIME, "prediction", "true_value"]].assign(role=roles, day=day)]
+        past = medians[[TIME, "prediction", "true_value"]].assign(role=roles, day=day)
         updated = update_predictions(
             series, method, protocol=protocol, cv_init_training=1, reporting_delay=reporting_delay
         )
-        for place, (name, rows) in enumerate(updated.items(), 1):
-            quantiles = rows[rows["forecast_date"] == day]
-            lower, upper = np.interp([0.05, 0.95], quantiles["quantile"], quantiles["prediction"])
-            beside = dates.max() + pd.Timedelta(days=3 * place)
-            own.append(pd.DataFrame({TIME: [beside], "role": NAMES[name], "lower": lower, "upper": upper}))
-        parts.append(pd.concat(own).assign(panel=NAMES[protocol]))
+        issued = _intervals_beside(dates.max(), updated, day)
+        parts.append(pd.concat([past, issued]).assign(panel=NAMES[protocol]))
     table = pd.concat(parts, ignore_index=True)
     hues = {role: ROLES[role] for role in ("learnt from", "learnt from, too early")}
     hues |= {"not yet known": "#88888870", "to be forecast": INK}
@@ -196,6 +211,17 @@ def one_day(series: pd.DataFrame, day: Any, method: str, reporting_delay: int = 
     return finish(layers, table, "Past errors and today's interval under each protocol.", height=220)
 
 
+def _intervals_beside(date: Any, updated: Mapping[str, pd.DataFrame], day: Any) -> pd.DataFrame:
+    """Each method's 90% interval of the ``day``, drawn a little to the right of the ``date``."""
+    rows = []
+    for place, (name, forecasts) in enumerate(updated.items(), 1):
+        issued = forecasts[forecasts["forecast_date"] == day]
+        lower, upper = np.interp([0.05, 0.95], issued["quantile"], issued["prediction"])
+        beside = date + pd.Timedelta(days=3 * place)
+        rows.append({TIME: beside, "role": NAMES[name], "lower": lower, "upper": upper})
+    return pd.DataFrame(rows)
+
+
 def side_by_side(
     forecasts: pd.DataFrame, unit: str, final: pd.DataFrame, known: pd.DataFrame | None = None
 ) -> Any:
@@ -203,23 +229,18 @@ def side_by_side(
 
     Each forecast is its median, and its 50% and 90% intervals or as much of them as its levels span.
     """
-    ends = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
-    dates, methods = np.unique(forecasts[TIME]), in_order(forecasts["method"])
-    shown = np.union1d(dates, np.unique(final.loc[final[TIME] < dates[0], TIME])[-max(len(dates) // 2, 3) :])
-    one_day = 1 if np.issubdtype(shown.dtype, np.number) else np.timedelta64(24, "h")
-    spacing = np.diff(shown).min() if len(shown) > 1 else one_day
-    places = dict(zip(methods, (np.arange(len(methods)) - (len(methods) - 1) / 2) / 4, strict=True))
-    rows = [
-        {"name": method, TIME: date, "at": date + spacing * places[method]}
-        | dict(zip(ends, np.interp(list(ends.values()), own["quantile"], own["prediction"]), strict=True))
-        for (method, date), own in forecasts.sort_values("quantile").groupby(["method", TIME])
-    ]
-    parts, fills = [pd.DataFrame(rows)], {}
-    for kind, own, fill in (("Known on the day", known, "transparent"), ("Final outcome", final, INK)):
-        if own is not None:
-            own = own.loc[own[TIME].isin(shown), [TIME, "true_value"]].dropna().drop_duplicates()
-            parts.append(own.assign(at=own[TIME], kind=kind))
-            fills[kind] = fill
+    dates = np.unique(forecasts[TIME])
+    earlier = np.unique(final.loc[final[TIME] < dates[0], TIME])
+    n_earlier = max(len(dates) // 2, 3)
+    shown = np.union1d(dates, earlier[-n_earlier:])
+
+    parts = [_staggered(forecasts, _spacing(shown))]
+    fills = {}
+    if known is not None:
+        parts.append(_outcomes(known, shown, "Known on the day"))
+        fills["Known on the day"] = "transparent"
+    parts.append(_outcomes(final, shown, "Final outcome"))
+    fills["Final outcome"] = INK
     table = pd.concat(parts, ignore_index=True)
     table["name"] = readable(table["name"].dropna())
     base = alt.Chart().encode(time_axis("at", pd.Series(shown), padding=14))
@@ -246,13 +267,41 @@ def side_by_side(
     return finish(layers, table, "The intervals of one round under each method, beside the outcomes.")
 
 
+def _spacing(dates: np.ndarray) -> Any:
+    if len(dates) > 1:
+        return np.diff(dates).min()
+    if np.issubdtype(dates.dtype, np.number):
+        return 1
+    return np.timedelta64(24, "h")
+
+
+def _staggered(forecasts: pd.DataFrame, spacing: Any) -> pd.DataFrame:
+    """A row for each method and date. The methods of one date stand a quarter of the ``spacing`` apart."""
+    levels = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+    methods = in_order(forecasts["method"])
+    rows = []
+    for (method, date), own in forecasts.sort_values("quantile").groupby(["method", TIME]):
+        from_middle = methods.index(method) - (len(methods) - 1) / 2
+        row = {"name": method, TIME: date, "at": date + spacing * (from_middle / 4)}
+        for name, level in levels.items():
+            row[name] = np.interp(level, own["quantile"], own["prediction"])
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _outcomes(outcomes: pd.DataFrame, dates: np.ndarray, kind: str) -> pd.DataFrame:
+    rows = outcomes.loc[outcomes[TIME].isin(dates), [TIME, "true_value"]].dropna().drop_duplicates()
+    return rows.assign(at=rows[TIME], kind=kind)
+
+
 def coverage_by_week(paths: pd.DataFrame) -> Any:
     """Each ``method``'s ``coverage`` by ``week`` against the ``nominal`` one, in a panel for each ``case``.
 
     A long run of weeks is averaged in about thirty stretches.
     """
     table = paths.assign(panel=paths["case"], name=readable(paths["method"]), week=paths["week"] + 1.0)
-    stretch = paths["week"] // np.ceil(table.groupby("panel")["week"].transform("max") / 30)
+    n_weeks = table.groupby("panel")["week"].transform("max")
+    stretch = paths["week"] // np.ceil(n_weeks / 30)
     means = table.groupby(["panel", "name", stretch.rename("stretch")], sort=False)
     table = means[["week", "coverage", "nominal"]].mean().reset_index(["panel", "name"])
     curves = alt.Chart().mark_line(strokeWidth=1.5)
@@ -285,10 +334,12 @@ def headline(changes: pd.DataFrame, shared_axis: bool = True) -> Any:
     table["place"] = (ranks.rank(method="dense") - 0.5) / ranks.transform("nunique")
     table, axis = cut_short(table.reset_index(drop=True))
     tips = {"name": "Method", "protocol": "Protocol", "change": "Change"}
+    if "lower" in changes:
+        tips["interval"] = "Interval"
     rows = alt.Chart().encode(
         alt.Y("name:N", title=None, sort=in_order(table["name"])).axis(labelLimit=170, ticks=False),
         alt.YOffset("place:Q", scale=alt.Scale(domain=[-0.15, 1.15])),
-        tooltip=tooltips(table, **tips, **({"interval": "Interval"} if "lower" in changes else {})),
+        tooltip=tooltips(table, **tips),
     )
     marks = rows.encode(colour("name", table["name"]).legend(None))
     shapes = alt.Scale(domain=protocols, range=["cross", "circle", "diamond", "square", "triangle-up"])
@@ -298,7 +349,9 @@ def headline(changes: pd.DataFrame, shared_axis: bool = True) -> Any:
     points = marks.mark_point(filled=True, size=90, opacity=1).transform_calculate(
         drawn="isValid(datum.ends) ? datum.ends : datum.drawn"
     )
-    points = points.encode(axis, *[shape] * (len(protocols) > 1))
+    points = points.encode(axis)
+    if len(protocols) > 1:
+        points = points.encode(shape)
     layers = [points, guide(x=0), *interval_marks(marks, table)]
     if table["ends"].notna().any():
         layers += break_marks(rows)

@@ -18,9 +18,8 @@ def among_members(members: pd.DataFrame, ensembles: pd.DataFrame, unit: str) -> 
         colour("model", table["model"]),
         tooltip=tooltips(table, model="Model", quantile="Level", prediction="Quantile"),
     )
-    layers = [
-        base.transform_filter("datum.member").mark_line(point=alt.OverlayMarkDef(size=25)),
-        base.transform_filter("!datum.member").mark_point(size=150, strokeWidth=2.5, opacity=1),
-        guide(x=float(rows["true_value"].iloc[0])),
-    ]
+    lines = base.transform_filter("datum.member").mark_line(point=alt.OverlayMarkDef(size=25))
+    rings = base.transform_filter("!datum.member").mark_point(size=150, strokeWidth=2.5, opacity=1)
+    outcome = guide(x=float(rows["true_value"].iloc[0]))
+    layers = [lines, rings, outcome]
     return finish(layers, table, "The members' quantiles as lines, and the ensembles' as rings.", height=240)

@@ -30,7 +30,7 @@ IN_A_LINE = {
     "pit": "Relabels the quantiles by where past outcomes fell among them",
     "auto": "Mixes in a recalibrated forecast and the latest outcome, as far as your record supports",
     "pretrained": "Averages with a statistical baseline, at weights learnt on past seasons",
-    "guarded": "Pretrained, under a limit of 5% on a season's harm",
+    "guarded": "Pretrained, under a limit of 5% on a season's harm that holds unless outcomes are revised",
 }
 
 
@@ -44,13 +44,15 @@ def gain_by_round(source: Any, method: str, target: str, **reading: Any) -> Any:
     """The chart of ``plot_rounds`` for one method and target, replayed as ``compare_methods`` does it."""
     means = compare_methods(source, methods=method, by=["target_type", *DATES], **reading).changes
     means = means[(means["method"] == method) & (means["target_type"] == target)]
-    return rounds_chart(means.assign(**means[["wis", "original_wis"]].mul(means["n"], axis=0)), [])
+    sums = means.assign(wis=means["wis"] * means["n"], original_wis=means["original_wis"] * means["n"])
+    return rounds_chart(sums, [])
 
 
 def before_and_after(original: pd.DataFrame, submission: Submission, method: str, **reading: Any) -> Any:
     """The largest series of one model's submission as read back from its file, beside the ``original``."""
     written = read_forecasts(submission.files[0], report=ReadReport(), **reading)
-    if (is_own := written["model"].isin(original["model"].unique())).any():  # a file need not name its model
+    is_own = written["model"].isin(original["model"].unique())
+    if is_own.any():  # a file need not name its model
         written = written[is_own]
     tasks = [column for column in Forecasts(original).series_columns if column not in ("model", "horizon")]
     in_round = original[original["forecast_date"] == submission.summary["forecast_date"].max()]
@@ -58,4 +60,5 @@ def before_and_after(original: pd.DataFrame, submission: Submission, method: str
     after = written.merge(before[[*tasks, *DATES, "quantile"]])
     both = pd.concat([before.assign(method="original"), after.assign(method=method)])
     unit = f"{before['target_type'].iloc[0]}, {before['location'].iloc[0]}"
-    return side_by_side(both, unit, original.merge(before[tasks].head(1)))
+    whole_series = original.merge(before[tasks].head(1))
+    return side_by_side(both, unit, whole_series)

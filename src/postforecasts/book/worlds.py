@@ -15,6 +15,8 @@ from postforecasts.scoring.changes import relative_changes
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 BURN_IN = 30
+TOO_NARROW = 0.4  # the original's spread, as a share of the true one
+BLOW_UP = 20  # times the usual score
 
 
 @dataclass(frozen=True)
@@ -25,32 +27,54 @@ class World:
     waves: bool = False  # two waves of random size and timing, over a floor of 2% of a typical peak
     gaps: float = 0  # the share of rounds that the forecaster misses
     shift: float = 0  # the method also moves the forecast by this many standard deviations
-    blow_ups: float = 0  # the share of dates on which the method's score is 20 times its usual
+    blow_ups: float = 0  # the share of dates on which the method's score blows up
 
     def scores(self, records: int, dates: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The method's and the original's WIS, each (records, dates) and summed over horizons."""
-        shape = (records, BURN_IN + dates + self.horizons)
-        shocks = rng.standard_t(self.tails, shape) if self.tails else rng.normal(size=shape)
-        path = lfilter([1], [1, -self.memory], shocks)[:, BURN_IN:].cumsum(axis=1)
-        new, old = np.zeros((2, records, dates))
+        path = self._path(records, dates, rng)
+        new = np.zeros((records, dates))
+        old = np.zeros((records, dates))
         for horizon in range(1, self.horizons + 1):
             errors = path[:, horizon : horizon + dates] - path[:, :dates]
-            lags = np.abs(np.subtract.outer(np.arange(horizon), np.arange(horizon)))
-            spread = np.sqrt((self.memory**lags).sum() / (1 - self.memory**2))
-            for total, width, shift in ((new, 1, self.shift), (old, 0.4, 0)):
-                misses = errors[..., None] - spread * (shift + width * ndtri(LEVELS))
-                total += 2 * np.maximum(LEVELS * misses, (LEVELS - 1) * misses).mean(axis=2)
-        size = np.ones(new.shape)
+            spread = self._spread(horizon)
+            new += _wis(errors, spread * (self.shift + ndtri(LEVELS)))
+            old += _wis(errors, spread * (TOO_NARROW * ndtri(LEVELS)))
+        size = self._size(records, dates, rng)
+        blows_up = rng.random(new.shape) < self.blow_ups
+        return size * new * np.where(blows_up, BLOW_UP, 1), size * old
+
+    def _path(self, records: int, dates: int, rng: np.random.Generator) -> Floats:
+        """The running sum of the shocks."""
+        shape = (records, BURN_IN + dates + self.horizons)
+        shocks = rng.standard_t(self.tails, shape) if self.tails else rng.normal(size=shape)
+        correlated = lfilter([1], [1, -self.memory], shocks)
+        return correlated[:, BURN_IN:].cumsum(axis=1)
+
+    def _spread(self, horizon: int) -> float:
+        """The standard deviation of the sum of so many correlated shocks, were they normal."""
+        lags = np.abs(np.subtract.outer(np.arange(horizon), np.arange(horizon)))
+        return np.sqrt((self.memory**lags).sum() / (1 - self.memory**2))
+
+    def _size(self, records: int, dates: int, rng: np.random.Generator) -> Floats:
+        """The size of the epidemic, which scales both scores. It is zero in a round that was missed."""
+        size = np.ones((records, dates))
         if self.waves:
-            peaks, heights = rng.uniform(0, dates, (2, records, 1)), rng.lognormal(0, 1, (2, records, 1))
-            size = 0.02 + (heights * np.exp(-(((np.arange(dates) - peaks) / 3) ** 2) / 2)).sum(axis=0)
-        size = size * (rng.random(new.shape) >= self.gaps)
-        return size * new * np.where(rng.random(new.shape) < self.blow_ups, 20, 1), size * old
+            peaks = rng.uniform(0, dates, (2, records, 1))
+            heights = rng.lognormal(0, 1, (2, records, 1))
+            waves = heights * np.exp(-(((np.arange(dates) - peaks) / 3) ** 2) / 2)
+            size = 0.02 + waves.sum(axis=0)
+        is_missed = rng.random(size.shape) < self.gaps
+        return np.where(is_missed, 0, size)
 
     def true_change(self, rng: np.random.Generator) -> float:
         """Waves and gaps weigh both scores alike and independently of the errors, so they leave the ratio alone."""
         new, old = replace(self, waves=False, gaps=0, blow_ups=0).scores(100, 3000, rng)
-        return new.sum() / old.sum() * (1 + 19 * self.blow_ups) - 1
+        return new.sum() / old.sum() * (1 + (BLOW_UP - 1) * self.blow_ups) - 1
+
+
+def _wis(errors: Floats, quantiles: Floats) -> Floats:
+    misses = errors[..., None] - quantiles
+    return 2 * np.maximum(LEVELS * misses, (LEVELS - 1) * misses).mean(axis=2)
 
 
 WORLDS = {
