@@ -13,6 +13,7 @@ from postforecasts.book.data import (
 )
 from postforecasts.book.display import Tabs, show_charts_offline
 from postforecasts.book.ensembles import among_members
+from postforecasts.book.names import target_name
 from postforecasts.book.reproduction import ENSEMBLE_MEMBERS, largest_weights, published_figures
 from postforecasts.book.tables import (
     against,

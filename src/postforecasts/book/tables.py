@@ -8,9 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from postforecasts.book.reproduction import published_figures
+from postforecasts.core.arrays import Floats
+from postforecasts.core.levels import HUB_LEVELS, position
+from postforecasts.core.loss import wis
 from postforecasts.core.panel import Forecasts
 from postforecasts.core.results import Predictions, collect_predictions
-from postforecasts.core.table import COLUMNS, as_list, group_codes
+from postforecasts.core.table import COLUMNS, DATES, as_list, group_codes
 from postforecasts.datasets.project import data_file
 from postforecasts.plots.style import in_order
 from postforecasts.scoring.changes import eval_methods
@@ -21,7 +24,8 @@ from postforecasts.scoring.scores import score, summarise_scores
 def scoreboard(forecasts: Predictions, by: Any = "method", split: str | None = "validation") -> pd.DataFrame:
     """Mean scores of one split of forecasts or scores, indexed by ``by``, with the methods in their usual order."""
     scores = collect_predictions(forecasts)
-    scores = scores if "wis" in scores else score(scores)
+    if "wis" not in scores:
+        scores = score(scores)
     if split and "split" in scores:
         scores = scores[scores["split"] == split]
     summary = summarise_scores(scores, by)
@@ -36,19 +40,43 @@ def breakdown(
     forecasts: pd.DataFrame, methods: Any, confidence: float | None = 0.95, **options: Any
 ) -> dict[str, pd.DataFrame]:
     """The methods' changes in WIS by model, target, horizon and level. ``options`` go to ``score_methods``."""
-    categories = {"Model": "model", "Target": "target_type", "Horizon": "horizon", "Level": "quantile"}
+    by_series = score_methods(forecasts, methods, by=["model", "target_type", "horizon"], **options)
+    by_level = score_methods(forecasts, methods, by="quantile", **options)
     return {
-        name: eval_methods(score_methods(forecasts, methods, by=by, **options), by, confidence=confidence)
-        for name, by in categories.items()
+        "Model": eval_methods(by_series, "model", confidence=confidence),
+        "Target": eval_methods(by_series, "target_type", confidence=confidence),
+        "Horizon": eval_methods(by_series, "horizon", confidence=confidence),
+        "Level": eval_methods(by_level, "quantile", confidence=confidence),
     }
+
+
+def round_sums(rows: pd.DataFrame, adjusted: Floats, method: str, data_set: str) -> pd.DataFrame:
+    """A page's own correction of one ``hub``, as sums of scores like those of ``season.scores``.
+
+    ``rows`` has a row for each forecast and a column for each of the hubs' levels. ``adjusted`` has the new quantiles.
+    """
+    levels = np.array(HUB_LEVELS)
+    original = rows[list(HUB_LEVELS)].to_numpy()
+    outcomes = rows["true_value"].to_numpy()
+    log_outcomes = np.log1p(outcomes.clip(0))
+    lower, upper = adjusted[:, [position(levels, 0.05), position(levels, 0.95)]].T
+    keys = ["hub", "model", "target_type", *DATES]
+    scores = rows[keys].assign(
+        wis=wis(adjusted, outcomes, levels),
+        original_wis=wis(original, outcomes, levels),
+        log_wis=wis(np.log1p(adjusted.clip(0)), log_outcomes, levels),
+        original_log_wis=wis(np.log1p(original.clip(0)), log_outcomes, levels),
+        covered=(lower <= outcomes) & (outcomes <= upper),
+        n=1,
+    )
+    return scores.groupby(keys, as_index=False).sum().assign(method=method, data_set=data_set)
 
 
 def published(method: str, metric: str = "wis", split: str = "validation", dataset: str = "uk") -> float:
     """A figure as the study printed it."""
     figures = published_figures().query("source == 'published' and subset == ''")
-    return float(
-        figures.set_index(["dataset", "method", "metric", "split"])["value"][dataset, method, metric, split]
-    )
+    values = figures.set_index(["dataset", "method", "metric", "split"])["value"]
+    return float(values[dataset, method, metric, split])
 
 
 def column_guide() -> pd.DataFrame:
@@ -59,15 +87,19 @@ def largest_series(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The rows of the location and target (and age group, say) with the largest forecasts, at all horizons."""
     tasks = [column for column in Forecasts(forecasts).series_columns if column not in ("model", "horizon")]
     groups = group_codes(forecasts, tasks)
-    return forecasts[groups == np.bincount(groups, forecasts["prediction"].abs()).argmax()]
+    sizes = np.bincount(groups, forecasts["prediction"].abs())
+    return forecasts[groups == sizes.argmax()]
 
 
 def toy_series(
     quantiles: ArrayLike, outcomes: ArrayLike, levels: ArrayLike, horizon: int = 1
 ) -> pd.DataFrame:
     """Weekly forecasts as a long table, with integer days. Rows of ``outcomes`` make separate series."""
-    outcomes, levels = np.atleast_2d(np.asarray(outcomes, dtype=float)), np.asarray(levels, dtype=float)
-    series, week, level = np.indices((*outcomes.shape, len(levels))).reshape(3, -1)
+    outcomes = np.atleast_2d(np.asarray(outcomes, dtype=float))
+    levels = np.asarray(levels, dtype=float)
+    shape = (*outcomes.shape, len(levels))
+    predictions = np.broadcast_to(np.asarray(quantiles, dtype=float), shape)
+    series, week, level = np.indices(shape).reshape(3, -1)
     columns = {
         "model": "toy",
         "location": series.astype(str),
@@ -76,9 +108,7 @@ def toy_series(
         "forecast_date": 7 * (week + 1 - horizon) + 2,
         "target_end_date": 7 * (week + 1),
         "quantile": levels[level],
-        "prediction": np.broadcast_to(
-            np.asarray(quantiles, dtype=float), (*outcomes.shape, len(levels))
-        ).ravel(),
+        "prediction": predictions.ravel(),
         "true_value": outcomes[series, week],
     }
     return pd.DataFrame(columns)
