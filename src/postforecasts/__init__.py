@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from postforecasts.benchmark.run import Benchmark, benchmark, run_benchmark
 from postforecasts.book.reproduction import reproduce
 from postforecasts.core.errors import DataUnavailableError, PostforecastsError, PostforecastsWarning
 from postforecasts.core.filters import Condition
@@ -62,6 +63,7 @@ __version__ = "0.1.0"
 __all__ = [
     "HUB_LEVELS",
     "STUDY_METHODS",
+    "Benchmark",
     "Comparison",
     "Condition",
     "DataUnavailableError",
@@ -74,6 +76,7 @@ __all__ = [
     "add_ensemble",
     "adjust_submission",
     "available_methods",
+    "benchmark",
     "by_round",
     "cleaning_steps",
     "collect_predictions",
@@ -111,6 +114,7 @@ __all__ = [
     "register_method",
     "relative_skill",
     "reproduce",
+    "run_benchmark",
     "samples_to_quantiles",
     "score",
     "score_methods",

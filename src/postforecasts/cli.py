@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from postforecasts import __version__
+from postforecasts.benchmark.command import benchmark
 from postforecasts.book.commands import pretraining, study
 from postforecasts.core.errors import PostforecastsError
 from postforecasts.hub.commands import adjust, compare, ensemble, score
@@ -26,6 +27,7 @@ for command in (
     compare.compare,
     adjust.adjust,
     ensemble.ensemble,
+    benchmark,
     study.book,
     study.data,
     study.reproduce,

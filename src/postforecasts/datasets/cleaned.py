@@ -23,8 +23,9 @@ Steps = dict[str, int]
 
 def cleaning_code() -> list[Path]:
     """The source files that can change a cleaned table."""
-    folders = ("core", "hub/files", "hub/locate", "hub/configure", "hub/read", "datasets")
-    return [PACKAGE / "hub/opening.py", *source_files(*folders)]
+    folders = ("core", "hub/files", "hub/locate", "hub/configure", "hub/read", "hub/check", "datasets")
+    files = [PACKAGE / "hub" / name for name in ("opening.py", "findings.py", "messages.py")]
+    return [*files, *source_files(*folders)]
 
 
 def cleaning_version() -> str:
