@@ -1,29 +1,28 @@
 """The guarded ensemble, its steps and its rivals, on the hubs of which we have every model."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from postforecasts.book.data import load_versions, why_no_real_data
-from postforecasts.book.pretrained import forecast_metrics, left_out
+from postforecasts.benchmark.of_ensembles import HUBS_OWN, Combine, Ensemble
+from postforecasts.benchmark.scoring import LIMITED, Entry, both_ways, score_seasons
+from postforecasts.benchmark.seasons import TEST, Season, choose_seasons
+from postforecasts.benchmark.summary import average_ratio, counted, paired_with
+from postforecasts.book.pretrained import as_shown, left_out
 from postforecasts.book.pretraining import hub_with_outcomes
-from postforecasts.core import table as tables
-from postforecasts.core.arrays import Floats, divide
-from postforecasts.core.protocols import AS_REPORTED
-from postforecasts.crossval import Loop, unadjusted
-from postforecasts.datasets.current import LATER_SEASON, load_current_hub
+from postforecasts.core.arrays import Bools, Floats, Ints, divide
+from postforecasts.crossval import Loop
+from postforecasts.datasets.current import LATER_SEASON
 from postforecasts.datasets.simulate import simulate_hub, simulate_versions
+from postforecasts.datasets.stand_ins import why_no_real_data
 from postforecasts.ensembles.challenger import challenger, skill_weights
-from postforecasts.ensembles.combining import Combined, Recipe
-from postforecasts.ensembles.cube import Cube, laid_out, median_of_sorted, side_by_side, weighted_median
-from postforecasts.ensembles.of_models import as_table
-from postforecasts.ensembles.reference import limited, proposals_of, reference_of
+from postforecasts.ensembles.combining import Recipe
+from postforecasts.ensembles.cube import Cube, laid_out, median_of_sorted, weighted_median
 from postforecasts.ensembles.training import Schedule
-from postforecasts.methods import configure
-from postforecasts.methods.harm.seasons import Limit
+from postforecasts.methods import Method, configure
 
 HUBS = {
     "hub": ("Europe 2021", "EuroCOVIDhub-ensemble"),
@@ -33,106 +32,131 @@ HUBS = {
         if "flusight" not in name
     },
 }
+#: The benchmark's nine seasons for testing, which :func:`compare` takes as well.
+NATIONAL = TEST
 STEPS = ("Median", "Middle half", "Weighted by skill", "With pretrained")
 RIVALS = ("Inverse WIS", "QRA", "Best ten")
+WEIGHTED_MEDIAN = "Weighted median"
+#: Under the limit, this is ``guarded`` run on the hub's own ensemble.
+OWN_ADJUSTED = "The hub's own after pretrained"
 GUARDED = "Guarded ensemble"
-WINDOW, BEST, THETAS = 84, 10, (0, 1, 2, 4, 8, 16)  # the window and the number are those of Ray et al. (2023)
+# The window and the number are those of Ray et al. (2023).
+WINDOW = 84
+BEST = 10
+THETAS = (0, 1, 2, 4, 8, 16)
+SIMULATED_MODELS = {
+    "overconfident": (0.5, 0),
+    "calibrated": (1, 0),
+    "too-high": (1, 1),
+    "too-low": (1, -1),
+    "wide": (2, 0),
+    "own-ensemble": (1.2, 0.3),
+}
+
+#: Gives ensembles by name, for the ``pretrained`` that suits a hub: on Europe 2021, a fit that left it out.
+Lineup = Callable[[Method], Mapping[str, Combine]]
 
 
 def load(hub: str, data: str | None = None) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """A hub's forecasts without its baseline, the versions of their outcomes, and the name of its own ensemble."""
-    if data == "simulated" or (data is None and why_no_real_data(HUBS)):
-        models = {"overconfident": (0.5, 0), "calibrated": (1, 0), "too-high": (1, 1), "too-low": (1, -1)}
-        table = simulate_hub(
-            4, 24, models=models | {"wide": (2, 0), "own-ensemble": (1.2, 0.3)}, seed=len(hub)
-        )
-        return table, simulate_versions(table), "own-ensemble"
-    table, versions = (
-        hub_with_outcomes(hub, True) if hub == "hub" else (load_current_hub(hub), load_versions(hub, "real"))
-    )
-    return table[~table["model"].str.contains("baseline", case=False)], versions, HUBS[hub][1]
+    season = _season(hub, data)
+    table, versions = season.load()
+    assert versions is not None
+    return season.taking_part(table), versions, season.ensemble
+
+
+def lineup(pretrained: Method) -> dict[str, Combine]:
+    """The ``STEPS``, of which the last is the guarded ensemble's own recipe, and all its rivals."""
+    return {
+        STEPS[0]: Recipe("median"),
+        STEPS[1]: _middle_half,
+        STEPS[2]: _weighted_by_skill,
+        STEPS[3]: Recipe("guarded", adjust_members=pretrained),
+        RIVALS[0]: Recipe("inverse_wis", by="target_type"),
+        RIVALS[1]: Recipe("qra", by="target_type", window=WINDOW),
+        RIVALS[2]: _best_ten,
+        WEIGHTED_MEDIAN: Recipe("weighted_median", "inverse_wis", by="target_type"),
+        OWN_ADJUSTED: partial(_own_adjusted, pretrained),
+    }
+
+
+def compare(data: str | None = None, hubs: Iterable[str] = HUBS, ensembles: Lineup = lineup) -> pd.DataFrame:
+    """Sums of scores against each hub's own ensemble, as ``pretrained.measure`` takes them.
+
+    Each of the ``ensembles`` comes as it is, and under the limit with ", limited" after its name. The last of the
+    ``STEPS``, limited, is ``GUARDED``. An ensemble is a function of the cube and its loop that gives quantiles
+    (tasks, levels). Those of the package are cached. ``hubs`` are any of ``HUBS`` and ``NATIONAL``.
+    """
+
+    def entries(pretrained: Method) -> list[Entry]:
+        named = ensembles(pretrained).items()
+        return [entry for name, combine in named for entry in both_ways(Ensemble(name, combine))]
+
+    return _scores(data, hubs, entries)
 
 
 def scores(data: str | None = None) -> pd.DataFrame:
-    """Sums of scores against each hub's own ensemble, as ``pretrained.measure`` takes them.
+    """The part of :func:`compare` that has the ``STEPS`` both ways, and the ``RIVALS`` without the limit."""
 
-    The methods are the ``RIVALS``, and the ``STEPS`` as they are and ", limited". The last step, limited,
-    is ``GUARDED``.
-    """
+    def entries(pretrained: Method) -> list[Entry]:
+        combine = lineup(pretrained)
+        steps = [entry for name in STEPS for entry in both_ways(Ensemble(name, combine[name]))]
+        return [*steps, *(Ensemble(name, combine[name]) for name in RIVALS)]
+
+    return _scores(data, HUBS, entries)
+
+
+def paired(sums: pd.DataFrame, against: str = STEPS[0]) -> pd.DataFrame:
+    """Each ensemble's WIS as a ``ratio`` to that of another on the same forecasts, from ``lower`` to ``upper``."""
+    rows = paired_with(sums.rename(columns={"data_set": "season"}), against)
+    return average_ratio(rows).rename_axis(["data_set", "method"]).reset_index()
+
+
+def _scores(data: str | None, hubs: Iterable[str], entries: Callable[[Method], list[Entry]]) -> pd.DataFrame:
     parts = []
-    for number, (hub, (title, own)) in enumerate(HUBS.items()):
-        table, versions, reference = load(hub, data)
-        sums = pd.concat(_Trial(hub, table, versions, reference).sums())
-        parts.append(
-            sums.assign(data_set=title if reference == own else f"Simulated hub {number + 1}", hub=hub)
-        )
-        del table
-    return pd.concat(parts, ignore_index=True).query("n > 0")
+    for hub in hubs:
+        season = _season(hub, data)
+        pretrained = left_out("hub") if hub == "hub" else configure("pretrained")
+        sums = score_seasons([season], [HUBS_OWN, *entries(pretrained)])
+        parts.append(as_shown(counted(sums), [season]))
+    return pd.concat(parts, ignore_index=True).replace({"method": {STEPS[-1] + LIMITED: GUARDED}})
 
 
-@dataclass
-class _Trial:
-    """Sorts the hub once for all the ensembles."""
+def _season(hub: str, data: str | None) -> Season:
+    if hub not in HUBS:
+        return choose_seasons(hub, data)[0]
+    if data == "simulated" or (data is None and why_no_real_data(HUBS)):
+        title = f"Simulated hub {list(HUBS).index(hub) + 1}"
+        return Season(hub, title, partial(_simulated, hub), "own-ensemble", simulated=True)
+    title, ensemble = HUBS[hub]
+    if hub == "hub":
+        return Season(hub, title, partial(hub_with_outcomes, hub, every_model=True), ensemble, floor=None)
+    return replace(choose_seasons(hub, "real")[0], title=title)
 
-    hub: str
-    table: pd.DataFrame
-    versions: pd.DataFrame
-    reference: str
 
-    @cached_property
-    def loop(self) -> Loop:
-        forecasts = unadjusted(self.table)
-        return Loop(forecasts, AS_REPORTED, AS_REPORTED.knowledge(forecasts, self.versions, quiet=True))
+def _simulated(hub: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table = simulate_hub(4, 24, models=SIMULATED_MODELS, seed=len(hub))
+    if hub != "hub":  # only the data of 2021 are rates
+        table = table.drop(columns="population")
+    return table, simulate_versions(table)
 
-    def ensembles(self, cube: Cube) -> Iterator[tuple[str, Floats]]:
-        loop, method = self.loop, left_out("hub") if self.hub == "hub" else configure("pretrained")
-        weights = skill_weights(cube, Recipe("guarded").schedule(cube, loop))
-        yield STEPS[0], Recipe("median")(cube, loop).quantiles
-        yield STEPS[1], challenger(np.ones(weights.shape), cube.members)
-        yield STEPS[2], challenger(weights, cube.members)
-        yield RIVALS[0], Recipe("inverse_wis", by="target_type")(cube, loop).quantiles
-        windowed = Recipe("qra", by="target_type", window=WINDOW)
-        yield RIVALS[1], windowed(cube, loop).quantiles
-        yield RIVALS[2], best_ten(cube, windowed.schedule(cube, loop))
-        yield (
-            STEPS[3],
-            challenger(weights, cube.members, laid_out(loop.forecasts, loop.run(method), cube.models)),
-        )
 
-    def sums(self) -> Iterator[pd.DataFrame]:
-        cube = side_by_side(self.loop.forecasts, reference=self.reference)
-        nameless, no_shares = replace(cube, models=[]), np.zeros((*cube.members.shape[:2], 0))
+def _middle_half(cube: Cube, loop: Loop) -> Floats:
+    return challenger(np.ones((len(cube.members), 1, len(cube.models))), cube.members)
 
-        def rows_of(quantiles: Floats) -> pd.DataFrame:
-            return as_table(nameless, Combined(quantiles, no_shares), cube.reference).assign(
-                model=self.reference
-            )
 
-        reference = reference_of(own := rows_of(np.full(cube.members.shape[:2], np.nan)))
-        knowledge = AS_REPORTED.knowledge(reference, self.versions, quiet=True)
-        codes, keys = tables.groups(reference.keys, ["model", "target_type", *tables.DATES])
-        # The data of 2021 are rates, and the log scale is that of 1 + the count.
-        people = (
-            own["population"].to_numpy()[reference.first_rows] / 1e5
-            if self.hub == "hub" and "population" in own
-            else np.ones(len(codes))
-        )
+def _weighted_by_skill(cube: Cube, loop: Loop) -> Floats:
+    return challenger(skill_weights(cube, Recipe("guarded").schedule(cube, loop)), cube.members)
 
-        def summed(rows: pd.DataFrame) -> pd.DataFrame:
-            each = np.empty((len(codes), 3))
-            for panel in proposals_of(rows, reference):
-                each[panel.forecasts] = forecast_metrics(panel, people[panel.forecasts])
-            scored = pd.DataFrame(each, columns=["wis", "log_wis", "covered"]).assign(n=~np.isnan(each[:, 0]))
-            return scored.groupby(codes).sum()
 
-        original = summed(own)
-        keys = keys.assign(original_wis=original["wis"], original_log_wis=original["log_wis"])
-        yield keys.join(original).assign(method="original")
-        for name, quantiles in self.ensembles(cube):
-            yield keys.join(summed(rows := rows_of(quantiles))).assign(method=name)
-            if name in STEPS:
-                held = summed(limited(rows, reference, knowledge, Limit()))
-                yield keys.join(held).assign(method=GUARDED if name == STEPS[-1] else f"{name}, limited")
+def _own_adjusted(method: Method, cube: Cube, loop: Loop) -> Floats:
+    models = loop.forecasts.keys["model"]
+    reference = models[~models.isin(cube.models)].iloc[0]
+    return laid_out(loop.forecasts, loop.run(method), [reference])[:, :, 0]
+
+
+def _best_ten(cube: Cube, loop: Loop) -> Floats:
+    return best_ten(cube, Recipe("qra", by="target_type", window=WINDOW).schedule(cube, loop))
 
 
 def best_ten(cube: Cube, schedule: Schedule) -> Floats:
@@ -142,29 +166,43 @@ def best_ten(cube: Cube, schedule: Schedule) -> Floats:
     of the ten present, it is the plain median.
     """
     given = ~np.isnan(cube.members)
-
-    def medians(tasks: np.ndarray, chosen: np.ndarray, weightings: list[Floats]) -> Iterator[Floats]:
-        members = cube.members[tasks][:, :, chosen]
-        order, values = np.argsort(members, axis=2), np.sort(members, axis=2)
-        for weights in weightings:
-            cumulative = (weights[order] * ~np.isnan(values)).cumsum(axis=2)
-            yield median_of_sorted(values, cumulative, cumulative[:, :, -1:])
-
-    def loss(quantiles: Floats, outcomes: Floats) -> Floats:
-        misses = outcomes[:, None, None] - quantiles
-        return (misses * (cube.levels[:, None] - (misses < 0))).mean(axis=1)
-
     result = weighted_median(cube.members, divide(given, given.sum(axis=2, keepdims=True), 0))
     for tasks, past, outcomes in schedule.histories(cube):
-        scored = loss(cube.members[past], outcomes)
-        sums = np.nan_to_num(scored).T @ ~np.isnan(
-            scored
-        )  # each member's total on what each other one forecast
-        ratios = np.ma.log(np.ma.masked_invalid(divide(sums, sums.T, np.nan)))
-        relative = np.where(given[tasks].any(axis=(0, 1)), np.exp(ratios.mean(axis=1)).filled(np.inf), np.inf)
-        if len(best := np.argsort(relative)[: min(BEST, np.isfinite(relative).sum())]):
-            tried = [np.exp(-theta * (relative[best] - relative.min()).clip(max=10)) for theta in THETAS]
-            losses = [np.nansum(loss(one[:, :, None], outcomes)) for one in medians(past, best, tried)]
-            own = next(medians(tasks, best, [tried[int(np.argmin(losses))]]))
-            result[tasks] = np.where(np.isnan(own), result[tasks], own)
+        relative = _relative_wis(
+            _losses(cube.members[past], cube.levels, outcomes), given[tasks].any(axis=(0, 1))
+        )
+        best: Ints = np.argsort(relative)[: min(BEST, np.isfinite(relative).sum())]
+        if not len(best):
+            continue
+        behind = (relative[best] - relative.min()).clip(max=10)
+        tried = [np.exp(-theta * behind) for theta in THETAS]
+        in_hindsight = _weighted_medians(cube.members[past][:, :, best], tried)
+        losses = [np.nansum(_losses(one[:, :, None], cube.levels, outcomes)) for one in in_hindsight]
+        chosen = tried[int(np.argmin(losses))]
+        own = _weighted_medians(cube.members[tasks][:, :, best], [chosen])[0]
+        result[tasks] = np.where(np.isnan(own), result[tasks], own)
     return result
+
+
+def _losses(members: Floats, levels: Floats, outcomes: Floats) -> Floats:
+    """The mean pinball loss (tasks, models)."""
+    misses = outcomes[:, None, None] - members
+    return (misses * (levels[:, None] - (misses < 0))).mean(axis=1)
+
+
+def _relative_wis(losses: Floats, present: Bools) -> Floats:
+    """The geometric mean of a member's ratios to the others. Infinite for one that is absent, or has no record."""
+    totals = np.nan_to_num(losses).T @ ~np.isnan(losses)  # each member's, on what each other one forecast
+    log_ratios = np.ma.log(np.ma.masked_invalid(divide(totals, totals.T, np.nan)))
+    return np.where(present, np.exp(log_ratios.mean(axis=1)).filled(np.inf), np.inf)
+
+
+def _weighted_medians(members: Floats, weightings: list[Floats]) -> list[Floats]:
+    """Sorts once for all the weightings."""
+    order = np.argsort(members, axis=2)
+    values = np.take_along_axis(members, order, axis=2)
+    medians = []
+    for weights in weightings:
+        cumulative = (weights[order] * ~np.isnan(values)).cumsum(axis=2)
+        medians.append(median_of_sorted(values, cumulative, cumulative[:, :, -1:]))
+    return medians

@@ -8,22 +8,26 @@ import numpy as np
 import pandas as pd
 
 import postforecasts.book.pretraining as pretraining
-from postforecasts.book.data import STUDY, why_no_real_data
+from postforecasts.benchmark.of_methods import ORIGINAL
+from postforecasts.benchmark.scoring import score_seasons
+from postforecasts.benchmark.seasons import Season
+from postforecasts.benchmark.summary import average_ratio, geometric_mean
+from postforecasts.benchmark.sums import KEYS, covered, log_wis
 from postforecasts.book.pretraining import DATA_SETS, GROUPS, HUBS, DataSet
-from postforecasts.core import table as tables
 from postforecasts.core.arrays import Floats
 from postforecasts.core.batch import Adjustment, Batch
 from postforecasts.core.errors import require, require_known
 from postforecasts.core.knowledge import Knowledge
-from postforecasts.core.levels import position
 from postforecasts.core.loss import wis
 from postforecasts.core.panel import Forecasts, Panel
 from postforecasts.core.protocols import AS_REPORTED
 from postforecasts.core.versions import outcomes_as_of
-from postforecasts.crossval import Loop, unadjusted
+from postforecasts.crossval import unadjusted
 from postforecasts.datasets.current import CURRENT_HUBS, VERSIONED
+from postforecasts.datasets.national import NATIONAL_HUBS
 from postforecasts.datasets.project import data_file
 from postforecasts.datasets.simulate import simulate_hub, simulate_versions
+from postforecasts.datasets.stand_ins import ENSEMBLE, STUDY, why_no_real_data
 from postforecasts.explanation.pretrained import explain
 from postforecasts.hub.jobs.known_outcomes import OUTCOMES
 from postforecasts.methods import Method, configure
@@ -33,9 +37,15 @@ from postforecasts.methods.pretrained.features import FEATURES
 from postforecasts.methods.pretrained.method import situations
 from postforecasts.methods.pretrained.model import PARTS, VERDICT, Coefficients, blend, verdict
 from postforecasts.methods.pretrained.stored import shipped
-from postforecasts.scoring.changes import ALL, relative_changes
+from postforecasts.scoring.changes import ALL
 
-ENSEMBLES = {"EuroCOVIDhub-ensemble", "slightly-narrow", *(hub.ensemble for hub in CURRENT_HUBS.values())}
+ENSEMBLES = {
+    "EuroCOVIDhub-ensemble",
+    ENSEMBLE,
+    *(hub.ensemble for hub in CURRENT_HUBS.values()),
+    *(hub.ensemble for hub in NATIONAL_HUBS.values()),
+}
+SUMS = [*KEYS, "original_wis", "original_log_wis", "wis", "log_wis", "covered", "n", "method"]
 CELL = ["data_set", "method", "model", "target_type"]
 FIXED_BLENDS = {"Baseline alone": 1.0, "Half and half": 0.5}  # the baseline's weight
 
@@ -82,74 +92,63 @@ def left_out_scores(
     outcomes: str = "reported",
     blends: bool = False,
 ) -> pd.DataFrame:
-    """Sums of scores by data set, method, model, target and dates, as reported, a model at a time.
+    """Sums of scores by data set, method, model, target and dates, with outcomes as reported.
 
     The methods are the original, the ``rivals``, ``pretrained``, and that fitted without each of the ``groups``.
     ``blends`` adds the :func:`fixed_blends`. With ``outcomes="final"`` they all learn from those instead.
     """
-    simulated = data == "simulated" or (data is None and why_no_real_data([*STUDY, *CURRENT_HUBS]))
-    parts = []
     require_known("kind of outcomes", outcomes, OUTCOMES)
+    simulated = data == "simulated" or (data is None and bool(why_no_real_data([*STUDY, *CURRENT_HUBS])))
+    parts = []
     for hub in hubs:
-        number = HUBS.index(hub)
-        if simulated:
-            table = simulate_hub(1 if hub == "uk" else 6, 24, seed=number)
-            loaded = table, simulate_versions(table) if hub in CURRENT_HUBS else None
-            data_sets = [DataSet(f"Simulated hub {number + 1}", hub)]
-        else:
-            loaded, data_sets = (
-                pretraining.hub_with_outcomes(hub),
-                [one for one in DATA_SETS if one.hub == hub],
-            )
-        if outcomes == "final" and loaded[1] is not None:
-            loaded = loaded[0], outcomes_as_of(loaded[1]).assign(as_of=pd.NaT)
-        methods = [*map(configure, rivals), *(left_out(hub, group) for group in ("", *groups))]
-        sums = summed_scores(*loaded, methods + (fixed_blends(hub) if blends else []))
-        del loaded
-        parts += [
-            sums[one.holds(sums["forecast_date"])].assign(data_set=one.name, hub=hub) for one in data_sets
-        ]
+        methods = [ORIGINAL, *map(configure, rivals), *(left_out(hub, group) for group in ("", *groups))]
+        if blends:
+            methods += fixed_blends(hub)
+        season = Season(hub, hub, partial(_load, hub, simulated, outcomes), floor=None)
+        sums = as_shown(score_seasons([season], methods), [season])
+        for data_set in _data_sets(hub, simulated):
+            parts.append(sums[data_set.holds(sums["forecast_date"])].assign(data_set=data_set.name))
     return pd.concat(parts, ignore_index=True)
+
+
+def _load(hub: str, simulated: bool, outcomes: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    if simulated:
+        table = simulate_hub(1 if hub == "uk" else 6, 24, seed=HUBS.index(hub))
+        versions = simulate_versions(table) if hub in CURRENT_HUBS else None
+    else:
+        table, versions = pretraining.hub_with_outcomes(hub)
+    if outcomes == "final" and versions is not None:
+        versions = outcomes_as_of(versions).assign(as_of=pd.NaT)
+    return table, versions
+
+
+def _data_sets(hub: str, simulated: bool) -> list[DataSet]:
+    if simulated:
+        return [DataSet(f"Simulated hub {HUBS.index(hub) + 1}", hub)]
+    return [data_set for data_set in DATA_SETS if data_set.hub == hub]
 
 
 def summed_scores(table: pd.DataFrame, versions: pd.DataFrame | None, methods: list[Method]) -> pd.DataFrame:
     """The rows of :func:`left_out_scores` for any forecasts and methods."""
-    return pd.concat(_score(own, versions, methods) for _, own in table.groupby("model", sort=False))
+    season = Season("", "", lambda: (table, versions), floor=None)
+    return as_shown(score_seasons([season], [ORIGINAL, *methods]), [season])[SUMS]
 
 
-def _score(table: pd.DataFrame, versions: pd.DataFrame | None, methods: list[Method]) -> pd.DataFrame:
-    forecasts = unadjusted(table)
-    loop = Loop(forecasts, AS_REPORTED, AS_REPORTED.knowledge(forecasts, versions, quiet=True))
-    codes, keys = tables.groups(forecasts.keys, ["model", "target_type", *tables.DATES])
-    # The data of 2021 are rates, and the log scale is that of 1 + the count.
-    people = table["population"].to_numpy()[forecasts.first_rows] / 100_000 if "population" in table else None
-
-    def sums(panels: list[Panel]) -> pd.DataFrame:
-        scores = np.full((len(codes), 3), np.nan)
-        for panel in panels:
-            size = np.ones(len(panel.outcomes)) if people is None else people[panel.forecasts]
-            scores[panel.forecasts] = forecast_metrics(panel, size)
-        scored = pd.DataFrame(scores, columns=["wis", "log_wis", "covered"]).assign(n=~np.isnan(scores[:, 0]))
-        return scored.groupby(codes).sum()
-
-    original = sums(forecasts.panels)
-    keys = keys.assign(original_wis=original["wis"], original_log_wis=original["log_wis"])
-    results = {"original": original} | {method.name: sums(loop.run(method)) for method in methods}
-    return pd.concat([keys.join(own).assign(method=name) for name, own in results.items()]).query("n > 0")
+def as_shown(sums: pd.DataFrame, seasons: Iterable[Season]) -> pd.DataFrame:
+    """The benchmark's sums under the chapters' names. ``covered`` is by the 90% interval, and NaN without one."""
+    titles = sums["season"].map({season.name: season.title for season in seasons})
+    return sums.rename(columns={"covered_90": "covered"})[SUMS].assign(data_set=titles, hub=sums["season"])
 
 
 def forecast_metrics(panel: Panel, size: Floats) -> Floats:
     """Each forecast's WIS, its WIS on the log of 1 + ``size`` × the value, and whether its 90% interval covers."""
-    quantiles, outcomes, levels = panel.quantiles, panel.outcomes, panel.levels
-    logs = np.log1p(quantiles.clip(0) * size[:, None]), np.log1p(outcomes.clip(0) * size)
-    lower, upper = (quantiles[:, position(levels, level)] for level in (0.05, 0.95))
-    covered = (lower <= outcomes) & (outcomes <= upper)
-    return np.column_stack([wis(quantiles, outcomes, levels), wis(*logs, levels), covered])
+    natural = wis(panel.quantiles, panel.outcomes, panel.levels)
+    return np.column_stack([natural, log_wis(panel, size), covered(panel, 0.05)])
 
 
 def model_ratios(scores: pd.DataFrame) -> pd.DataFrame:
     """Each model and target's WIS as a share of its original's, on both scales, and its 90% coverage."""
-    sums = scores.groupby(CELL, sort=False, as_index=False).sum(numeric_only=True)
+    sums = scores.groupby(CELL, sort=False, as_index=False).sum(numeric_only=True, min_count=1)
     return sums[CELL].assign(
         ratio=sums["wis"] / sums["original_wis"],
         log_ratio=sums["log_wis"] / sums["original_log_wis"],
@@ -163,30 +162,22 @@ def measure(scores: pd.DataFrame) -> pd.DataFrame:
     Also that on the log scale, the ``worst`` model and target, the hub's own ``ensemble``, and the 90% ``coverage``.
     ``"All"`` is the geometric mean of the data sets, taken as independent; its ensembles are the current hubs'.
     """
-    ratios, by = model_ratios(scores), ["data_set", "method"]
+    by = ["data_set", "method"]
+    ratios = model_ratios(scores)
     ratios["ensemble"] = ratios["ratio"].where(ratios["model"].isin(ENSEMBLES))
     each = ratios.groupby(by, sort=False)
-    table = each[["ratio", "log_ratio", "ensemble"]].agg(_geometric_mean).assign(worst=each["ratio"].max())
-    totals = scores.groupby(by)[["covered", "n"]].sum()
-    table["coverage"] = totals["covered"] / totals["n"]
-
-    # With each model's scores as shares of their own totals, a ratio of sums varies as the geometric mean does.
-    shares = scores[["wis", "original_wis"]] / scores.groupby(CELL)[["wis", "original_wis"]].transform("sum")
-    shares["wis"] *= scores.join(table["ratio"], on=by)["ratio"]
-    paired = scores.assign(wis=shares["wis"], original_wis=shares["original_wis"])
-    ends = pd.concat([relative_changes(own, ["data_set"], 0.95) for _, own in paired.groupby("data_set")])
-    table = table.join(1 + ends.set_index(by)[["lower", "upper"]]).reset_index()
+    table = each[["log_ratio", "ensemble"]].agg(geometric_mean).assign(worst=each["ratio"].max())
+    totals = scores.groupby(by)[["covered", "n"]].sum(min_count=1)
+    table = table.assign(coverage=totals["covered"] / totals["n"]).reset_index()
 
     current = table["data_set"].isin(scores.loc[scores["hub"].isin(VERSIONED), "data_set"])
     each = table.assign(ensemble=table["ensemble"].where(current)).groupby("method", sort=False)
-    overall = each[["ratio", "log_ratio", "ensemble"]].agg(_geometric_mean)
+    overall = each[["log_ratio", "ensemble"]].agg(geometric_mean)
     overall = overall.assign(worst=each["worst"].max(), coverage=each["coverage"].mean(), data_set=ALL)
-    for end, sign in (("lower", -1), ("upper", 1)):
-        distances = (table[end] / table["ratio"]).map(np.log).groupby(table["method"])
-        squares = distances.agg(lambda own: (own**2).sum(skipna=False))
-        overall[end] = overall["ratio"] * np.exp(sign * squares**0.5 / each.size())
-    columns = [*by, "ratio", "lower", "upper", "log_ratio", "worst", "ensemble", "coverage"]
-    return pd.concat([table, overall.reset_index()], ignore_index=True)[columns]
+
+    table = pd.concat([table, overall.reset_index()], ignore_index=True)
+    table = table.join(average_ratio(scores.rename(columns={"data_set": "season"})), on=by)
+    return table[[*by, "ratio", "lower", "upper", "log_ratio", "worst", "ensemble", "coverage"]]
 
 
 def as_changes(measured: pd.DataFrame) -> pd.DataFrame:
@@ -194,10 +185,6 @@ def as_changes(measured: pd.DataFrame) -> pd.DataFrame:
     changes = (measured[["ratio", "lower", "upper"]] - 1).rename(columns={"ratio": "relative_change"})
     names = measured.filter(["data_set", "protocol", "method"]).rename(columns={"data_set": "data"})
     return pd.concat([names, changes], axis=1)
-
-
-def _geometric_mean(values: pd.Series) -> float:
-    return float(np.exp(values.map(np.log).mean()))
 
 
 def feature_worth(measured: pd.DataFrame) -> pd.DataFrame:
@@ -238,7 +225,9 @@ def ingredients(df: pd.DataFrame, versions: pd.DataFrame | None, hub: str, **whi
     kinds: list[Knowledge] = AS_REPORTED.knowledge(forecasts, versions, quiet=True)
     known = next(kind for kind in reversed(kinds) if kind.members[wanted].all())
     chosen, situation = next(pair for pair in situations(known) if wanted[pair[0]].any())
-    row, series, numbers = int(wanted[chosen].argmax()), situation.series, verdict(coefficients, situation)
+    row = int(wanted[chosen].argmax())
+    series = situation.series
+    numbers = verdict(coefficients, situation)
     return Ingredients(
         series.levels,
         series.quantiles[row],
