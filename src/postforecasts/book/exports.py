@@ -1,7 +1,17 @@
 """The names that chapters reach as ``book.NAME``."""
 
 # ruff: noqa: F401
-from postforecasts.book import challengers, diagrams, explorers, guide, harm, pretrained, revisions, season
+from postforecasts.book import (
+    challengers,
+    diagrams,
+    ensemble_charts,
+    explorers,
+    guide,
+    harm,
+    pretrained,
+    revisions,
+    season,
+)
 from postforecasts.book.data import (
     cleaning,
     example,
