@@ -16,7 +16,9 @@ from postforecasts.plots.embedding import VEGA_LITE, chart_html
 from postforecasts.plots.style import NAMES, VERBATIM, readable, title_of
 
 #: The kinds of output that the build turns into a page.
-CHART, TABLE, VALUES = (f"text/x-postforecasts-{kind}" for kind in ("chart", "table", "values"))
+CHART = "text/x-postforecasts-chart"
+TABLE = "text/x-postforecasts-table"
+VALUES = "text/x-postforecasts-values"
 HEADINGS = {
     "wis": "WIS",
     "original_wis": "Original WIS",
@@ -56,11 +58,14 @@ class Tabs:
             display(Markdown(f"**{escape(name)}**"), view)
 
     def _html(self) -> str:
-        group, parts = f"tabs-{next(_tab_numbers)}", []
+        group = f"tabs-{next(_tab_numbers)}"
+        parts = []
         for number, (name, view) in enumerate(self.views.items()):
-            pane = _table_html(view) if isinstance(view, pd.DataFrame) else chart_html(view, number == 0)
+            is_first = number == 0
+            checked = " checked" if is_first else ""
+            pane = _table_html(view) if isinstance(view, pd.DataFrame) else chart_html(view, is_first)
             parts.append(
-                f'<input type="radio" name="{group}" id="{group}-{number}"{" checked" * (number == 0)}>'
+                f'<input type="radio" name="{group}" id="{group}-{number}"{checked}>'
                 f'<label for="{group}-{number}">{html.escape(name)}</label>{pane}'
             )
         return f'<div class="pf-tabs">{"".join(parts)}</div>'
@@ -113,7 +118,7 @@ def escape(text: str) -> str:
 
 
 def table_markdown(table: pd.DataFrame) -> str:
-    (headings, *body), numeric = _table_text(table)
+    headings, body, numeric = _table_text(table)
     rule = ["--:" if is_numeric else ":--" for is_numeric in numeric]
     rows = [map(escape, headings), rule, *(map(escape, row) for row in body)]
     return "\n".join("| " + " | ".join(row) + " |" for row in rows)
@@ -121,12 +126,13 @@ def table_markdown(table: pd.DataFrame) -> str:
 
 def _table_html(table: pd.DataFrame) -> str:
     """With the classes that the page's theme gives a table made from Markdown."""
-    (headings, *body), numeric = _table_text(table)
+    headings, body, numeric = _table_text(table)
+    sides = ["right" if is_numeric else "left" for is_numeric in numeric]
 
     def line(tag: str, row: list[str]) -> str:
         cells = (
-            f'<{tag} class="text-{"right" if is_numeric else "left"}">{html.escape(text)}</{tag}>'
-            for text, is_numeric in zip(row, numeric, strict=True)
+            f'<{tag} class="text-{side}">{html.escape(text)}</{tag}>'
+            for text, side in zip(row, sides, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"
 
@@ -135,25 +141,27 @@ def _table_html(table: pd.DataFrame) -> str:
     return f'<div class="pf-pane">{scrolling}</div>'
 
 
-def _table_text(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
-    """The headings and rows, and which columns hold numbers.
+def _table_text(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
+    """The headings, the rows, and which columns hold numbers.
 
     Methods and protocols appear under their readable names, except in columns such as ``model`` and ``code``.
     """
     verbatim = set(map(str, table.columns)) if table.columns.name in VERBATIM else set()
     table = table.reset_index(drop=not any(table.index.names))
     if {"relative_change", "lower", "upper"} <= set(table.columns):
-        table = table.assign(lower=list(map(verdict_interval, table["lower"], table["upper"]))).drop(
-            columns="upper"
-        )
+        intervals = list(map(verdict_interval, table["lower"], table["upper"]))
+        table = table.assign(lower=intervals).drop(columns="upper")
         table = table.rename(columns={"lower": "95% interval"})
     cells = as_text(table, FORMATS)
-    cells = cells.apply(readable) if len(cells) else cells
-    headings = [name if name in verbatim else HEADINGS.get(name) or _heading(name) for name in cells.columns]
+    if len(cells):
+        cells = cells.apply(readable)
+    headings = [name if name in verbatim else _heading(name) for name in cells.columns]
     numeric = [all(map(_NUMERIC.fullmatch, values)) for _, values in cells.items()]
-    return [headings, *cells.to_numpy().tolist()], numeric
+    return headings, cells.to_numpy().tolist(), numeric
 
 
 def _heading(name: str) -> str:
+    if name in HEADINGS:
+        return HEADINGS[name]
     name = ", ".join(NAMES.get(part, part) for part in name.split(", "))
     return name if name != name.lower() else title_of(name)

@@ -14,7 +14,8 @@ from postforecasts.book.builder.scripts import KERNEL, tags
 
 FOLDER = "_downloads/notebooks"
 SET_UP = """\
-# Installs the package, unless it is there already.{hint}
+# Installs the package, unless it is there already.
+# {hint}
 from importlib.util import find_spec
 
 if not find_spec("postforecasts"):
@@ -26,39 +27,42 @@ PARAMETERS = (
 
 
 def file_name(chapter: str, answers: bool) -> str:
-    return f"{chapter}{'' if answers else '_no_answers'}.ipynb"
+    return f"{chapter}.ipynb" if answers else f"{chapter}_no_answers.ipynb"
 
 
 def write_notebooks(
     run: Run, cells: list[NotebookNode], book: References, repository: Repository | None, site: Path
 ) -> None:
     cells = [cell for cell in cells if not {"check", "injected-parameters"} & tags(cell)]
-    for answers in (True, False):
-        prose = Prose(book)
-        kept = [
-            new for cell in (cells if answers else _unanswered(cells)) for new in _plain(cell, run, prose)
-        ]
-        kept[0].source = f"# {book.headings[run.script.name]}\n" + kept[0].source.partition("\n")[2]
-        kept.insert(1, _set_up(repository))
-        kept += map(new_markdown_cell, prose.appendix())
-        for number, cell in enumerate(kept):
-            cell["id"] = f"cell-{number}"
-        notebook = new_notebook(cells=kept, metadata={"kernelspec": KERNEL})
+    for answers, own in {True: cells, False: _unanswered(cells)}.items():
+        notebook = _notebook(run, own, book, repository)
         nbformat.write(notebook, site / FOLDER / file_name(run.script.name, answers))
+
+
+def _notebook(
+    run: Run, cells: list[NotebookNode], book: References, repository: Repository | None
+) -> NotebookNode:
+    prose = Prose(book)
+    kept = []
+    for cell in cells:
+        kept += _plain(cell, run, prose)
+    _, _, opening = kept[0].source.partition("\n")
+    kept[0].source = f"# {book.headings[run.script.name]}\n{opening}"  # the title with its number
+    kept.insert(1, _set_up(repository))
+    kept += map(new_markdown_cell, prose.appendix())
+    for number, cell in enumerate(kept):
+        cell["id"] = f"cell-{number}"
+    return new_notebook(cells=kept, metadata={"kernelspec": KERNEL})
 
 
 def _set_up(repository: Repository | None) -> NotebookNode:
     if repository:
-        hint, requirement = (
-            "Should Colab ask to restart, do so and run all cells again.",
-            repository.requirement,
-        )
+        hint = "Should Colab ask to restart, do so and run all cells again."
+        requirement = repository.requirement
     else:
-        hint, requirement = (
-            "Save the wheel from the chapter's page beside this notebook.",
-            f"./{wheel_name()}",
-        )
-    return new_code_cell(SET_UP.format(hint=f"\n# {hint}", requirement=requirement))
+        hint = "Save the wheel from the chapter's page beside this notebook."
+        requirement = f"./{wheel_name()}"
+    return new_code_cell(SET_UP.format(hint=hint, requirement=requirement))
 
 
 def _plain(cell: NotebookNode, run: Run, prose: Prose) -> list[NotebookNode]:
@@ -73,7 +77,10 @@ def _plain(cell: NotebookNode, run: Run, prose: Prose) -> list[NotebookNode]:
         code.source = f"# This cell needs the real data and the default settings.\n{code.source}"
         code.metadata["tags"].append("raises-exception")
     if "parameters" in marks:
-        code.source = _assigned(code.source, run.changed | ({} if run.data == "real" else {"data": run.data}))
+        values = dict(run.changed)
+        if run.data != "real":
+            values["data"] = run.data
+        code.source = _assigned(code.source, values)
         return [new_markdown_cell(PARAMETERS), code]
     return [code]
 
@@ -82,15 +89,16 @@ def _assigned(code: str, values: dict[str, object]) -> str:
     """The build's values go into the reader's own cell, so that no later cell overrides what they set there."""
     lines = code.encode().splitlines(keepends=True)  # Python counts columns in bytes
     for line in reversed(ast.parse(code).body):
-        if isinstance(line, ast.Assign) and (name := ast.unparse(line.targets[0])) in values:
+        if not isinstance(line, ast.Assign):
+            continue
+        name = ast.unparse(line.targets[0])
+        if name in values:
             old = line.value
-            first, last = old.lineno - 1, (old.end_lineno or old.lineno) - 1
-            new = (
-                lines[first][: old.col_offset]
-                + repr(values[name]).encode()
-                + lines[last][old.end_col_offset :]
-            )
-            lines[first : last + 1] = [new]
+            first = old.lineno - 1
+            last = (old.end_lineno or old.lineno) - 1
+            before = lines[first][: old.col_offset]
+            after = lines[last][old.end_col_offset :]
+            lines[first : last + 1] = [before + repr(values[name]).encode() + after]
     return b"".join(lines).decode()
 
 
@@ -99,15 +107,18 @@ def _unanswered(cells: list[NotebookNode]) -> list[NotebookNode]:
     kept: list[NotebookNode] = []
     answering = False
     for cell in cells:
-        if "solution" not in tags(cell) and not (answering and "remove-cell" in tags(cell)):
+        in_answer = "solution" in tags(cell) or (answering and "remove-cell" in tags(cell))
+        if not in_answer:
             kept.append(cell)
-            answering = False
-        elif cell.cell_type == "code" or not answering:
-            room = (
-                new_code_cell("# Your answer")
-                if cell.cell_type == "code"
-                else new_markdown_cell("*Your answer:*")
-            )
-            kept[len(kept) - answering :] = [room]
-            answering = True
+        elif not answering:
+            kept.append(_room_for(cell))
+        elif cell.cell_type == "code":  # an answer with any code in it gets room for code
+            kept[-1] = _room_for(cell)
+        answering = in_answer
     return kept
+
+
+def _room_for(answer: NotebookNode) -> NotebookNode:
+    if answer.cell_type == "code":
+        return new_code_cell("# Your answer")
+    return new_markdown_cell("*Your answer:*")

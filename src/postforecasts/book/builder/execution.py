@@ -61,7 +61,8 @@ class Run:
         stored = self.stored  # before the run can change the files that name it
         logging.getLogger("papermill").setLevel(logging.CRITICAL)
         with tempfile.TemporaryDirectory() as folder:
-            source, result = Path(folder, "source.ipynb"), Path(folder, "result.ipynb")
+            source = Path(folder, "source.ipynb")
+            result = Path(folder, "result.ipynb")
             nbformat.write(self.script.prepared(self.is_study), source)
             try:
                 notebook = papermill.execute_notebook(
@@ -84,12 +85,12 @@ class Run:
         started = [cell for cell in notebook.cells if cell.metadata.get("papermill", {}).get("start_time")]
         number = started[-1].metadata.get("number", 0) if started else 0
         code = self.script.notebook.cells[number - 1].source.splitlines()[:8] if number else []
-        cause = "Python died, perhaps for lack of memory."
-        if not isinstance(error, DeadKernelError):
+        if isinstance(error, DeadKernelError):
+            cause = "Python died, perhaps for lack of memory."
+        else:
             cause = f"{error.ename}: {error.evalue or 'a claim in the text does not hold'}"
-        return "\n".join(
-            [f"{self.script.path.name} failed in cell {number}:", *(f"    {line}" for line in code), cause]
-        )
+        heading = f"{self.script.path.name} failed in cell {number}:"
+        return "\n".join([heading, *(f"    {line}" for line in code), cause])
 
 
 class _OwnPython(AsyncKernelManager):
@@ -107,18 +108,16 @@ class _OwnPython(AsyncKernelManager):
 def _keep(notebook: NotebookNode, stored: Path) -> None:
     with replacing(stored) as temporary:
         nbformat.write(notebook, temporary)
-    for old in sorted(stored.parent.glob("*.ipynb"), key=lambda path: path.stat().st_mtime)[:-RUNS_KEPT]:
+    oldest_first = sorted(stored.parent.glob("*.ipynb"), key=lambda path: path.stat().st_mtime)
+    for old in oldest_first[:-RUNS_KEPT]:
         old.unlink(missing_ok=True)
 
 
 @cache
 def _package_digest() -> str:
-    code = [
-        path
-        for path in sorted(PACKAGE.rglob("*.*"))
-        if path.is_file()
-        and not {"_project", "__pycache__", "builder", "static"} & set(path.relative_to(PACKAGE).parts)
-    ]
+    irrelevant = {"_project", "__pycache__", "builder", "static"}
+    files = [path for path in sorted(PACKAGE.rglob("*.*")) if path.is_file()]
+    code = [path for path in files if irrelevant.isdisjoint(path.relative_to(PACKAGE).parts)]
     code.append(Path(__file__).with_name("scripts.py"))  # the one part of the builder that shapes a run
     data = sorted(data_file("").glob("*.*"))
     versions = " ".join(map(version, LIBRARIES)).encode()

@@ -29,8 +29,10 @@ class Chart(SphinxDirective):
     def run(self) -> list[nodes.Node]:
         html = Path(self.env.relfn2path(self.arguments[0])[1]).read_text(encoding="utf-8")
         figure = nodes.figure("", nodes.raw("", html, format="html"))
-        if text := " ".join(self.content).strip():
-            figure += nodes.caption(text, "", *self.state.inline_text(text, self.lineno)[0])
+        text = " ".join(self.content).strip()
+        if text:
+            inline, _ = self.state.inline_text(text, self.lineno)
+            figure += nodes.caption(text, "", *inline)
         self.add_name(figure)
         return [figure]
 
@@ -55,8 +57,11 @@ def _source_of(method: str) -> tuple[str, Any]:
 
 def link_methods(app: Sphinx, tree: nodes.document, page: str) -> None:
     """Viewcode links functions alone, and the reference's table of methods names none."""
-    for row in tree.findall(nodes.row) if page == "book/api" else ():
-        if (name := row[0].astext()) in available_methods():
+    if page != "book/api":
+        return
+    for row in tree.findall(nodes.row):
+        name = row[0].astext()
+        if name in available_methods():
             target, function = _source_of(name)
             address = f"{app.builder.get_relative_uri(page, target)}#line-{function.__code__.co_firstlineno}"
             for paragraph in row[0].findall(nodes.paragraph):

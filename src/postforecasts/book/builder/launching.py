@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib.metadata import distribution, version
 from pathlib import Path
 
-from postforecasts.core.errors import require
+from postforecasts.core.errors import PostforecastsError
 from postforecasts.datasets.project import PACKAGE, project_root
 
 #: The branch to which the Pages workflow pushes the notebooks. Colab opens only notebooks that are on GitHub.
@@ -25,8 +25,11 @@ class Repository:
     @classmethod
     def parse(cls, text: str, commit: str | None) -> "Repository":
         found = re.fullmatch(r"(?:https://github\.com/)?([\w-]+/[\w.-]+?)(?:\.git|/)?", text, re.ASCII)
-        require(found, f"--repository needs OWNER/NAME on GitHub, not {text!r}.")
-        return cls(found[1] if found else "", commit if commit and commit.isalnum() else "HEAD")
+        if not found:
+            raise PostforecastsError(f"--repository needs OWNER/NAME on GitHub, not {text!r}.")
+        if commit and commit.isalnum():
+            return cls(found[1], commit)
+        return cls(found[1])
 
     @property
     def requirement(self) -> str:
@@ -50,29 +53,35 @@ def wheel_name() -> str:
 
 def write_wheel(folder: Path) -> None:
     """Pack the package that is running. A build tool would need the checkout, and a network for its back end."""
-    root, installed = project_root(), distribution("postforecasts")
-    trees = {"postforecasts": PACKAGE} | {
-        f"postforecasts/_project/{name}": root / name for name in ("data", "book", "notebooks")
-    }
-    files = {
-        f"{top}/{name}": path.read_bytes()
-        for top, tree in trees.items()
-        for path in sorted(tree.rglob("*"))
-        if path.is_file()
-        and not re.search(r"(^|/)\.|__pycache__|\.ipynb$", name := path.relative_to(tree).as_posix())
-    }
-    files |= {
-        f"postforecasts/_project/{name}": (root / name).read_bytes() for name in ("_config.yml", "_toc.yml")
-    }
+    root = project_root()
+    files = _tree(PACKAGE, "postforecasts")
+    for name in ("data", "book", "notebooks"):
+        files |= _tree(root / name, f"postforecasts/_project/{name}")
+    for name in ("_config.yml", "_toc.yml"):
+        files[f"postforecasts/_project/{name}"] = (root / name).read_bytes()
+
+    installed = distribution("postforecasts")
     about = f"postforecasts-{installed.version}.dist-info"
     for name in ("METADATA", "WHEEL", "entry_points.txt", "licenses/LICENSE"):
         files[f"{about}/{name}"] = (installed.read_text(name) or "").encode()
-    record = [
-        f"{name},sha256={base64.urlsafe_b64encode(hashlib.sha256(content).digest()).decode().rstrip('=')},"
-        f"{len(content)}\n"
-        for name, content in files.items()
-    ]
+    record = [_record_line(name, content) for name, content in files.items()]
     files[f"{about}/RECORD"] = "".join([*record, f"{about}/RECORD,,\n"]).encode()
+
     with zipfile.ZipFile(folder / wheel_name(), "w", zipfile.ZIP_DEFLATED) as wheel:
         for name, content in files.items():
             wheel.writestr(name, content)
+
+
+def _tree(folder: Path, top: str) -> dict[str, bytes]:
+    """A folder's files by their names in the wheel, without hidden files, caches and notebooks."""
+    files = {}
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder).as_posix()
+        if path.is_file() and not re.search(r"(^|/)\.|__pycache__|\.ipynb$", name):
+            files[f"{top}/{name}"] = path.read_bytes()
+    return files
+
+
+def _record_line(name: str, content: bytes) -> str:
+    digest = base64.urlsafe_b64encode(hashlib.sha256(content).digest()).decode().rstrip("=")
+    return f"{name},sha256={digest},{len(content)}\n"

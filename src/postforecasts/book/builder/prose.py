@@ -28,7 +28,9 @@ class Prose:
         text = re.sub(r"(?m)^:{3,}\{([\w-]+)\} ?(.*)", lambda box: f"**{box[2] or box[1].title()}**\n", text)
         text = re.sub(r"(?m)^(:{3,}|:[\w-]+:( .*)?|\([\w-]+\)=)$", "", text)
         text = re.sub(r"(?m)^(.+)\n+: ", lambda term: f"- **{term[1].strip('*')}.** ", text)
-        return (f"**{self.book.label(caption)}.** {text}" if caption else text).strip()
+        if caption:
+            text = f"**{self.book.label(caption)}.** {text}"
+        return text.strip()
 
     def appendix(self) -> list[str]:
         definitions = [f"- **{term}.** {self.book.terms[term]}" for term in sorted(self.terms, key=str.lower)]
@@ -37,15 +39,11 @@ class Prose:
         return [f"## {title}\n\n" + "\n".join(lines) for title, lines in sections.items() if lines]
 
     def _role(self, match: re.Match[str]) -> str:
-        role, content = match[1], " ".join(match[2].split())
+        role = match[1]
+        content = " ".join(match[2].split())
         shown, _, target = content.removesuffix(">").rpartition(" <")
         if role.startswith("cite"):
-            keys = [key.strip() for key in re.sub(r"\{.*?\}", "", content).split(",")]
-            self.cited.update(keys)
-            named = [self.book.author_and_year(key) for key in keys]
-            if role == "cite:t":
-                return ", ".join(f"{authors} ([{year}](#References))" for authors, year in named)
-            return "(" + "; ".join(f"{authors}, [{year}](#References)" for authors, year in named) + ")"
+            return self._citation(role, content)
         if role == "term":
             self.terms.update(term for term in self.book.terms if term.lower() == target.lower())
             return f"[{shown or target}](#Glossary)"
@@ -54,7 +52,17 @@ class Prose:
         if role in ("numref", "eq", "ref"):
             label = self.book.label(target)
             return re.sub(r"%s|\{number\}", label.rpartition(" ")[2], shown) or label
-        return f"${content}$" if role == "math" else f"`{shown or target.lstrip('~')}`"
+        if role == "math":
+            return f"${content}$"
+        return f"`{shown or target.lstrip('~')}`"
+
+    def _citation(self, role: str, content: str) -> str:
+        keys = [key.strip() for key in re.sub(r"\{.*?\}", "", content).split(",")]
+        self.cited.update(keys)
+        named = [self.book.author_and_year(key) for key in keys]
+        if role == "cite:t":
+            return ", ".join(f"{authors} ([{year}](#References))" for authors, year in named)
+        return "(" + "; ".join(f"{authors}, [{year}](#References)" for authors, year in named) + ")"
 
 
 class References:
@@ -77,7 +85,8 @@ class References:
         source = self.sources[key]
         people = source.persons.get("author") or source.persons["editor"]
         names = [str(Text.from_latex(" ".join(one.prelast_names + one.last_names))) for one in people]
-        return " and ".join(names) if len(names) <= 2 else f"{names[0]} et al.", source.fields["year"]
+        authors = " and ".join(names) if len(names) <= 2 else f"{names[0]} et al."
+        return authors, source.fields["year"]
 
     def entry(self, key: str) -> str:
         return " ".join(self.style.format_entry(key, self.sources[key]).text.render_as("markdown").split())
