@@ -23,6 +23,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The example of ``reproduce`` needs the real data, and a doctest cannot ask for the fixture."""
+    for item in items:
+        if item.name == "postforecasts.book.reproduction.reproduce":
+            reason = why_no_real_data()
+            if reason and not os.environ.get("POSTFORECASTS_NO_SKIPS"):
+                item.add_marker(pytest.mark.skip(f"Needs the real data. {reason}"))
+
+
 @pytest.fixture(scope="session")
 def lacking():
     """Skips for want of something, unless this is CI, where every test must run."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +25,13 @@ from postforecasts.methods.pretrained.training import Example, train
 LEFT_OUT_FILE = "pretrained-left-out.csv"
 #: The groups of features whose worth is measured, by fitting without them.
 GROUPS = ("record", "trend", "last year", "revisions", "level", "forecast")
-FEWEST, ENOUGH = (
-    30,
-    2500,
-)  # forecasts: a model and target needs the first, and has full weight from the second
-IDEAL_WEIGHT, IDEAL_WORLDS = 1.5, 240
+FEWEST = 30  # forecasts that a model and target needs, to count in the fit
+ENOUGH = 2500  # forecasts from which it has full weight
+IDEAL_WEIGHT = 1.5
+IDEAL_WORLDS = 240
+IDEAL_ROUNDS = 30
+IDEAL_HORIZONS = 4
+IDEAL_PLACES = (1, 1, 1, 1, 3, 10)  # the worlds take these in turn
 
 
 @dataclass(frozen=True)
@@ -61,63 +64,85 @@ def hub_with_outcomes(hub: str, every_model: bool = False) -> tuple[pd.DataFrame
         return load_current_hub(hub), load_current_versions(hub)
     truth = pd.read_csv(dataset_files("hub")[1], parse_dates=["target_end_date"])
     rates = truth.assign(true_value=truth["true_value"] / truth["population"] * 100_000, as_of=pd.NaT)
-    forecasts = (load_uk if hub == "uk" else load_hub)(complete=not every_model)
+    load = load_uk if hub == "uk" else load_hub
+    forecasts = load(complete=not every_model)
     return forecasts, rates[["location", "target_type", "target_end_date", "as_of", "true_value"]]
 
 
 def pretrain(coefficients: Path, left_out: Path | None = None, seed: int = 0, verbose: bool = False) -> None:
     """Write the fit on all hubs to ``coefficients``, and those that leave a hub out to ``left_out``."""
-    examples, seen = {"ideal": ideal_examples(IDEAL_WORLDS, seed)}, []
+    examples = {"ideal": ideal_examples(IDEAL_WORLDS, seed)}
+    seen = []
     for hub in track(HUBS, len(HUBS), "Reading" if verbose else None):
         examples[hub] = []
         for own, description in _examples(hub):
             examples[hub] += own
             seen.append(description)
 
-    def fit(hub: str = "", group: str = "") -> Coefficients:
-        # The UK challenge's outcomes are among Europe's, so a fit that leaves Europe out must not see them.
-        excluded = {hub, "uk"} if hub == "hub" else {hub}
-        chosen = [example for name, own in examples.items() if name not in excluded for example in own]
-        return train(chosen, without=[name for name, (kind, _) in FEATURES.items() if kind == group])
-
-    texts = {coefficients: Fit(fit(), seen, seed).text()}
+    texts = {coefficients: Fit(_fit(examples), seen, seed).text()}
     if left_out:
-        jobs = [(hub, group) for hub in HUBS for group in ("", *GROUPS)]
-        rows = [
-            {"left_out": hub, "without": group, "part": part, **values}
-            for hub, group in track(jobs, len(jobs), "Leaving hubs out" if verbose else None)
-            for part, values in fit(hub, group).items()
-        ]
-        texts[left_out] = pd.DataFrame(rows).to_csv(
-            index=False, lineterminator="\n", float_format=f"{{:z.{DECIMALS}f}}".format
-        )
+        texts[left_out] = _left_out_text(examples, verbose)
     for path, text in texts.items():
         with replacing(path) as temporary:
             temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
+def _fit(examples: dict[str, list[Example]], hub: str = "", group: str = "") -> Coefficients:
+    """The fit without one hub's examples and one group of features, if they are named."""
+    excluded = {hub}
+    if hub == "hub":  # the UK challenge's outcomes are among Europe's
+        excluded.add("uk")
+    chosen = []
+    for name, own in examples.items():
+        if name not in excluded:
+            chosen += own
+    without = [name for name, (kind, _) in FEATURES.items() if kind == group]
+    return train(chosen, without=without)
+
+
+def _left_out_text(examples: dict[str, list[Example]], verbose: bool) -> str:
+    jobs = [(hub, group) for hub in HUBS for group in ("", *GROUPS)]
+    rows = []
+    for hub, group in track(jobs, len(jobs), "Leaving hubs out" if verbose else None):
+        for part, values in _fit(examples, hub, group).items():
+            rows.append({"left_out": hub, "without": group, "part": part, **values})
+    rounded = f"{{:z.{DECIMALS}f}}".format
+    return pd.DataFrame(rows).to_csv(index=False, lineterminator="\n", float_format=rounded)
+
+
 def _examples(hub: str) -> Iterator[tuple[list[Example], Seen]]:
+    """For each of the hub's data sets, an example for each model and target, and what they cover."""
     table, versions = hub_with_outcomes(hub, every_model=True)
     forecasts = unadjusted(table)
-    keys, kinds = forecasts.keys, AS_REPORTED.knowledge(forecasts, versions, quiet=True)
+    keys = forecasts.keys
+    kinds = AS_REPORTED.knowledge(forecasts, versions, quiet=True)
     usable = ~np.isnan(forecasts.outcomes)
     if hub == "hub":  # its outcomes are the UK challenge's
         usable &= (keys["location"] != "GB").to_numpy()
-    found = [pair for pair in situations(kinds[0]) if len(pair[1].series.levels) == len(HUB_LEVELS)]
+    found = [
+        (chosen, situation)
+        for chosen, situation in situations(kinds[0])
+        if len(situation.series.levels) == len(HUB_LEVELS)
+    ]
     for data_set in (one for one in DATA_SETS if one.hub == hub):
-        wanted, examples, used = usable & data_set.holds(keys["forecast_date"]), [], []
+        wanted = usable & data_set.holds(keys["forecast_date"])
+        examples = []
+        used = []
         for chosen, situation in found:
             rows = np.flatnonzero(wanted[chosen] & (situation.left_alone == 0))
             if len(rows) >= FEWEST:
-                examples.append(
-                    Example(situation, rows, forecasts.outcomes[chosen[rows]], min(len(rows), ENOUGH))
-                )
+                weight = min(len(rows), ENOUGH)
+                examples.append(Example(situation, rows, forecasts.outcomes[chosen[rows]], weight))
                 used.append(chosen[rows])
-        tasks = keys.take(np.concatenate(used))
-        first, last = (day.date() for day in tasks["target_end_date"].agg(["min", "max"]))
-        targets, locations = (sorted(tasks[column].unique()) for column in ("target_type", "location"))
-        seen = Seen(data_set.name, targets, locations, first, last, tasks["model"].nunique(), len(tasks))
-        yield _sharing(data_set.weight, examples), seen
+        yield _sharing(data_set.weight, examples), _seen(data_set, keys.take(np.concatenate(used)))
+
+
+def _seen(data_set: DataSet, tasks: pd.DataFrame) -> Seen:
+    targets = sorted(tasks["target_type"].unique())
+    locations = sorted(tasks["location"].unique())
+    first = tasks["target_end_date"].min().date()
+    last = tasks["target_end_date"].max().date()
+    return Seen(data_set.name, targets, locations, first, last, tasks["model"].nunique(), len(tasks))
 
 
 def _sharing(weight: float, examples: list[Example]) -> list[Example]:
@@ -130,33 +155,41 @@ def ideal_examples(n_worlds: int, seed: int) -> list[Example]:
 
     The log of an outcome is a wave, which they foresee, plus a random walk and noise, which they do not.
     """
+    rng = np.random.default_rng(seed)
+    sizes = islice(cycle(IDEAL_PLACES), n_worlds)
+    return _sharing(IDEAL_WEIGHT, [_ideal_example(n_places, rng) for n_places in sizes])
+
+
+def _ideal_example(n_places: int, rng: np.random.Generator) -> Example:
     from scipy.special import ndtri
 
-    rng, levels, n_rounds, examples = np.random.default_rng(seed), np.array(HUB_LEVELS), 30, []
-    for world in range(n_worlds):
-        n_places, start = (1, 1, 1, 1, 3, 10)[world % 6], rng.choice([1, 10])
-        height, period, step, noise, lag = rng.uniform([0, 18, 0.05, 0, 0], [2, 52, 0.3, 0.2, 3])
-        weeks = np.arange(start + n_rounds + 4)
-        phases = rng.uniform(0, 2 * np.pi) + rng.normal(0, lag, (n_places, 1))
-        wave = rng.normal(4, 1, (n_places, 1)) + height * np.sin(2 * np.pi * weeks / period + phases)
-        walk = rng.normal(0, step, wave.shape).cumsum(axis=1)
-        outcomes = np.exp(wave + walk + rng.normal(0, noise, wave.shape))
+    start = rng.choice([1, 10])  # weeks of outcomes before the first round
+    height = rng.uniform(0, 2)
+    period = rng.uniform(18, 52)
+    step = rng.uniform(0.05, 0.3)
+    noise = rng.uniform(0, 0.2)
+    lag = rng.uniform(0, 3)  # how far the places' waves are out of phase
 
-        now, place, ahead = np.indices((n_rounds, n_places, 4)).reshape(3, -1) + np.array([[start], [0], [1]])
-        spread = np.sqrt(ahead * step**2 + noise**2)
-        quantiles = np.exp(
-            (wave[place, now + ahead] + walk[place, now])[:, None] + spread[:, None] * ndtri(levels)
-        )
-        week, of_place = np.indices(outcomes.T.shape).reshape(2, -1)
-        forecasts = (quantiles, place, WEEK * now + 2, WEEK * (now + ahead), (now + 1) * n_places)
-        situation = Situation.of(
-            Series(levels, *forecasts, of_place, WEEK * week, outcomes.T.ravel(), WEEK * week + 1)
-        )
-        rows = np.flatnonzero(situation.left_alone == 0)
-        examples.append(
-            Example(situation, rows, outcomes[place, now + ahead][rows], len(rows), is_real=False)
-        )
-    return _sharing(IDEAL_WEIGHT, examples)
+    weeks = np.arange(start + IDEAL_ROUNDS + IDEAL_HORIZONS)
+    phases = rng.uniform(0, 2 * np.pi) + rng.normal(0, lag, (n_places, 1))
+    wave = rng.normal(4, 1, (n_places, 1)) + height * np.sin(2 * np.pi * weeks / period + phases)
+    walk = rng.normal(0, step, wave.shape).cumsum(axis=1)
+    outcomes = np.exp(wave + walk + rng.normal(0, noise, wave.shape))
+
+    round_number, place, horizon = np.indices((IDEAL_ROUNDS, n_places, IDEAL_HORIZONS)).reshape(3, -1)
+    now = start + round_number
+    ahead = horizon + 1
+    levels = np.array(HUB_LEVELS)
+    centre = wave[place, now + ahead] + walk[place, now]
+    spread = np.sqrt(ahead * step**2 + noise**2)
+    quantiles = np.exp(centre[:, None] + spread[:, None] * ndtri(levels))
+
+    week, of_place = np.indices(outcomes.T.shape).reshape(2, -1)
+    forecasts = (quantiles, place, WEEK * now + 2, WEEK * (now + ahead), (now + 1) * n_places)
+    reports = (of_place, WEEK * week, outcomes.T.ravel(), WEEK * week + 1)
+    situation = Situation.of(Series(levels, *forecasts, *reports))
+    rows = np.flatnonzero(situation.left_alone == 0)
+    return Example(situation, rows, outcomes[place, now + ahead][rows], len(rows), is_real=False)
 
 
 def read_left_out(path: Path) -> dict[tuple[str, str], Coefficients]:
@@ -164,5 +197,6 @@ def read_left_out(path: Path) -> dict[tuple[str, str], Coefficients]:
     rows = pd.read_csv(path).fillna({"without": ""}).set_index(["left_out", "without", "part"])
     fits: dict[tuple[str, str], Coefficients] = {}
     for (hub, group, part), values in zip(rows.index, rows.to_dict("records"), strict=True):
-        fits.setdefault((hub, group), {})[part] = {str(name): x for name, x in values.items() if pd.notna(x)}
+        fit = fits.setdefault((hub, group), {})
+        fit[part] = {str(name): value for name, value in values.items() if pd.notna(value)}
     return fits

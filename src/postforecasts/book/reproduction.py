@@ -25,7 +25,9 @@ DATASETS = ("uk", "hub", "course", "course_log")
 #: The study's ensemble leaves the multiplicative form out.
 ENSEMBLE_MEMBERS = tuple(method for method in STUDY_METHODS if method != "cqr_multiplicative")
 COURSE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-MATCHES, DIFFERS, MISMATCH = "matches", "expected to differ", "MISMATCH"
+MATCHES = "matches"
+DIFFERS = "expected to differ"
+MISMATCH = "MISMATCH"
 
 
 def published_figures(reference: str | PathLike[str] | None = None) -> pd.DataFrame:
@@ -47,39 +49,53 @@ def reproduce(
     recomputed: bool = False,
     reference: str | PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Set each published figure (``value``) beside the ``regenerated`` one, with a ``status``.
+    """Regenerate the figures of the book's two sources, and set each beside the published one.
+
+    The sources are the study of Herp and Beck (2022) and the NFIDD course (doi:10.5281/zenodo.21063961). Use
+    it to check an installation, or a change to a method. It needs the real data, and fetches them if need be.
 
     Args:
         datasets: Any of ``"uk"``, ``"hub"``, ``"course"`` and ``"course_log"``.
         recomputed: Also check the figures that an independent implementation computed.
         reference: Another table of figures, laid out like ``data/reference.csv``.
+
+    Returns:
+        A row for each figure. ``dataset``, ``protocol``, ``subset``, ``split``, ``method`` and ``metric`` say
+        which it is. ``value`` is the published number and ``regenerated`` is ours. ``status`` is ``"matches"``
+        if they differ by at most ``tolerance``, and else ``"MISMATCH"``. A figure with no tolerance is
+        ``"expected to differ"``, and its ``note`` says why.
+
+    >>> figures = reproduce("uk")
+    >>> cqr = figures.query("method == 'cqr' and metric == 'wis' and split == 'validation' and subset == ''")
+    >>> cqr[["value", "regenerated", "status"]].round(2).to_numpy().tolist()
+    [[62.15, 62.15, 'matches']]
     """
-    for dataset in as_list(datasets):
-        require_known("data set", dataset, DATASETS)
-    figures = published_figures(reference)
-    figures = figures[
-        figures["dataset"].isin(as_list(datasets)) & (recomputed | (figures["source"] == "published"))
-    ]
-    require(len(figures), "There are no figures for those data sets.")
-    regenerated = pd.Series(np.nan, index=figures.index)
+    figures = _chosen_figures(as_list(datasets), recomputed, reference)
     course = cache(lambda: course_ensembles(samples_to_quantiles(load_course(), COURSE_LEVELS)))
+    regenerated = pd.Series(np.nan, index=figures.index)
     for (dataset, protocol, sort), rows in figures.groupby(["dataset", "protocol", "sort_quantiles"]):
         if dataset.startswith("course"):
-            table = transform_forecasts(course()) if dataset == "course_log" else course()
-            tables = {
-                model: part.assign(origin=part["forecast_date"]) for model, part in table.groupby("model")
-            }
+            tables = _course_tables(course(), log_scale=dataset == "course_log")
         else:
             tables = _study_tables(dataset, protocol, sort == "True", set(rows["method"]))
-        scores = cache(lambda method, by_quantile, tables=tables: score(tables[method], by_quantile))
-        for index, figure in rows.iterrows():
-            require_known("method", figure["method"], tables)
-            regenerated[index] = _regenerate(figure, tables[figure["method"]], scores)
+        regenerated[rows.index] = _regenerate_all(rows, tables)
     within = (regenerated - figures["value"]).abs() <= figures["tolerance"]
-    status = np.select(
-        [within, figures["tolerance"].isna() & regenerated.notna()], [MATCHES, DIFFERS], MISMATCH
-    )
+    exempt = figures["tolerance"].isna() & regenerated.notna()
+    status = np.select([within, exempt], [MATCHES, DIFFERS], MISMATCH)
     return figures.assign(regenerated=regenerated, status=status).reset_index(drop=True)
+
+
+def _chosen_figures(
+    datasets: list[str], recomputed: bool, reference: str | PathLike[str] | None
+) -> pd.DataFrame:
+    for dataset in datasets:
+        require_known("data set", dataset, DATASETS)
+    figures = published_figures(reference)
+    figures = figures[figures["dataset"].isin(datasets)]
+    if not recomputed:
+        figures = figures[figures["source"] == "published"]
+    require(len(figures), "There are no figures for those data sets.")
+    return figures
 
 
 def course_ensembles(quantiles: pd.DataFrame) -> pd.DataFrame:
@@ -108,8 +124,16 @@ def largest_weights(combined: pd.DataFrame) -> pd.DataFrame:
     return weights.loc[weights.groupby(fit)["weight"].idxmax(), [*fit, "member", "weight"]]
 
 
+def _course_tables(forecasts: pd.DataFrame, log_scale: bool) -> dict[str, pd.DataFrame]:
+    if log_scale:
+        forecasts = transform_forecasts(forecasts)
+    return {model: rows.assign(origin=rows["forecast_date"]) for model, rows in forecasts.groupby("model")}
+
+
 def _study_tables(dataset: str, protocol: str, sort: bool, wanted: set[str]) -> dict[str, pd.DataFrame]:
-    needed = wanted | (set(ENSEMBLE_MEMBERS) if "ensemble" in wanted else set())
+    needed = set(wanted)
+    if "ensemble" in wanted:
+        needed.update(ENSEMBLE_MEMBERS)
     tables = update_predictions(
         load_uk() if dataset == "uk" else load_hub(),
         [method for method in STUDY_METHODS if method in needed],
@@ -123,17 +147,29 @@ def _study_tables(dataset: str, protocol: str, sort: bool, wanted: set[str]) -> 
     return tables
 
 
+def _regenerate_all(figures: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> list[float]:
+    @cache  # many figures are means of the same scores
+    def scores(method: str, by_quantile: bool) -> pd.DataFrame:
+        return score(tables[method], by_quantile)
+
+    values = []
+    for _, figure in figures.iterrows():
+        require_known("method", figure["method"], tables)
+        values.append(_regenerate(figure, tables[figure["method"]], scores))
+    return values
+
+
 def _regenerate(figure: pd.Series, table: pd.DataFrame, scores: Callable[[str, bool], pd.DataFrame]) -> float:
     metric = figure["metric"]
     if metric.startswith("share_max_weight_over_"):
         return float((largest_weights(table)["weight"] > float(metric.rpartition("_")[2])).mean())
     if metric.startswith("largest_weight_"):
         return float((largest_weights(table)["member"] == metric.removeprefix("largest_weight_")).sum())
-    filters = [
-        *filter(None, figure["subset"].split(";")),
-        *[f"split={figure['split']}"] * (figure["split"] != "all"),
-    ]
+    filters = [text for text in figure["subset"].split(";") if text]
+    if figure["split"] != "all":
+        filters.append(f"split={figure['split']}")
     conditions = [Condition.parse(text) for text in filters]
-    scored = scores(figure["method"], any(condition.column == "quantile" for condition in conditions))
+    by_quantile = any(condition.column == "quantile" for condition in conditions)
+    scored = scores(figure["method"], by_quantile)
     require_known("metric", metric, scored.columns)
     return float(filter_rows(scored, conditions)[metric].mean())

@@ -27,7 +27,11 @@ def pretrain(
       postforecasts pretrain
       postforecasts pretrain --out refit --seed 1 --no-left-out
     """
-    paths = [SHIPPED, data_file(pretraining.LEFT_OUT_FILE)][: 1 + left_out]
-    paths = [out / path.name if out else path for path in paths]
-    pretraining.pretrain(paths[0], paths[1] if left_out else None, seed, verbose=True)
-    print(*paths, sep="\n")
+    coefficients = out / SHIPPED.name if out else SHIPPED
+    others = None
+    if left_out:
+        others = out / pretraining.LEFT_OUT_FILE if out else data_file(pretraining.LEFT_OUT_FILE)
+    pretraining.pretrain(coefficients, others, seed, verbose=True)
+    print(coefficients)
+    if others:
+        print(others)
