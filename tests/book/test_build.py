@@ -12,11 +12,14 @@ import yaml
 from bs4 import BeautifulSoup
 from spellings import write
 
+from postforecasts.book.builder import slides
 from postforecasts.book.builder.built import read_pages
 from postforecasts.book.builder.downloads import FOLDER
 from postforecasts.book.builder.execution import Run
 from postforecasts.book.builder.launching import BRANCH, Repository, wheel_name, write_wheel
-from postforecasts.book.builder.scripts import Script, choose, find_scripts
+from postforecasts.book.builder.prose import References
+from postforecasts.book.builder.scripts import Script, choose, find_scripts, with_values
+from postforecasts.book.display import VALUES
 from postforecasts.datasets.project import project_root
 
 CHAPTER = """\
@@ -57,7 +60,7 @@ import pandas as pd
 pd.DataFrame({"size": [size]})
 
 # %% [markdown] caption="tab-sizes"
-# The sizes.
+# The sizes.<study> It is {{ size }} for the {term}`hubs <Hub>`.</study>
 
 # %% [markdown]
 # {numref}`tab-sizes` and {eq}`eq-one` follow {doc}`01_one`, {cite:t}`two` and the {term}`hubs <Hub>`:
@@ -72,6 +75,41 @@ pd.DataFrame({"size": [size]})
 
 # %% tags=["solution"]
 print("the secret is", 2 * size)
+"""
+DECK = """\
+# %% [markdown]
+# # A course
+
+# %% tags=["parameters"]
+data = None
+
+# %% tags=["show-input"]
+apples = 6 * 7
+
+# %% [markdown]
+# (chapter-2)=
+# ## Sizes
+#
+# ![](tab-sizes)
+#
+# We weigh {{ apples }} apples. {finding}`tab-sizes`
+#
+# :::{revealjs-notes}
+# Take your time.
+# :::
+#
+# ## Pears
+#
+# ![](tab-pears)
+"""
+PEARS = """
+# %%
+import pandas as pd
+
+pd.DataFrame({"pears": [size]})
+
+# %% [markdown] caption="tab-pears"
+# The pears.
 """
 CONTENTS = """\
 format: jb-book
@@ -134,8 +172,18 @@ def test_reruns_what_changed_and_survives_a_failure(build, source, tmp_path):
     assert status == 1 and "nowhere" in err and page.read_text() == good
 
 
-def test_notebooks_and_slides_for_a_class(build, source, tmp_path, monkeypatch):
+def test_notebooks_slides_and_appendices_in_a_build_of_some_pages(build, source, tmp_path, monkeypatch):
+    """One build serves the three, since most of a small book's time goes on starting Sphinx."""
+    parts = [["notebooks/01_one", "notebooks/02_two"], ["book/appendix_why"]]
+    parts = [{"caption": "Part", "numbered": 1, "chapters": [{"file": f} for f in part]} for part in parts]
+    write(source / "_toc.yml", yaml.safe_dump({"format": "jb-book", "root": "book/start", "parts": parts}))
+    write(source / "notebooks/01_one.py", CHAPTER + PEARS)
     write(source / "notebooks/02_two.py", LESSON)
+    write(source / "book/slides.py", DECK)
+    appendix = re.sub(r" follow .*", ", {{ -1 / size:verdict }}:", LESSON)
+    write(
+        source / "book/appendix_why.py", appendix.replace("tab-sizes", "tab-why").replace("eq-one", "eq-why")
+    )
     glossary = "```{glossary}\nHub\n  A pool.\n\nWIS\n  The weighted score: a loss.\n```"
     write(source / "book/start.md", f"# Start\n\n{glossary}\n\n```{{bibliography}}\n```")
     write(
@@ -144,10 +192,18 @@ def test_notebooks_and_slides_for_a_class(build, source, tmp_path, monkeypatch):
     )
     monkeypatch.setenv("GITHUB_REPOSITORY", "some/book")
     monkeypatch.setenv("GITHUB_SHA", "abc123")
-    status, _, err = build("-p", "size", "3")
+    status, _, err = build("2", "appendix_why", "-p", "size", "3")
     assert status == 0, err
+    check_notebooks(tmp_path / "out")
+    check_slides(tmp_path / "out")
 
-    folder = tmp_path / "out/_downloads/notebooks"
+    page = read_pages(tmp_path / "out")["appendix_why"]
+    assert page.title == "A. A lesson" and "pd.DataFrame" in page.article.text
+    assert "Table A.1 and (A.1), 33.3% better" in page.article.text
+
+
+def check_notebooks(out):
+    folder = out / "_downloads/notebooks"
     answered, bare = (nbformat.read(folder / f"02_two{end}.ipynb", 4).cells for end in ("", "_no_answers"))
     text = "\n".join(cell.source for cell in bare)
     assert (
@@ -163,29 +219,53 @@ def test_notebooks_and_slides_for_a_class(build, source, tmp_path, monkeypatch):
     requirement = "postforecasts @ https://github.com/some/book/archive/abc123.zip"
     assert requirement in bare[1].source and (folder / "requirements.txt").read_text().strip() == requirement
 
-    page, slides = ((tmp_path / f"out/{kind}/02_two.html").read_text() for kind in ("notebooks", "slides"))
+    page = (out / "notebooks/02_two.html").read_text()
     assert "colab.research.google.com/github/some/book/blob/launch/02_two_no_answers.ipynb" in page
     assert "mybinder.org/v2/gh/some/book/launch?urlpath=lab/tree/02_two_no_answers.ipynb" in page
-    assert all(part in slides for part in ("to count.", "Table 2.1", "1 = 1.", "Double it", "SIMULATED"))
-    table, equation, exercise = (
-        slide.text for slide in BeautifulSoup(slides, "html.parser").select(".slide")[2:]
+
+
+def check_slides(out):
+    deck = BeautifulSoup((out / "slides/index.html").read_text(), "html.parser")
+    title, sizes, pears = deck.select("section section")
+    assert all("SIMULATED" in slide.text for slide in (title, sizes, pears))
+    assert "apples = 6 * 7" in title.text
+    assert sizes["id"] == "chapter-2" and sizes.select_one(".stage td").text == "3"
+    assert "We weigh 42 apples." in sizes.text and "It is" not in sizes.text and "The sizes" not in sizes.text
+    assert sizes.select_one("aside.notes").text == "Take your time."
+    assert sizes.select_one(".source a")["href"] == "../notebooks/02_two.html#tab-sizes"
+    assert sizes.select_one(".source").text == "Table 2.1 in the book, run with other parameters"
+    assert "was not run" in pears.text and "postforecasts book one" in pears.text
+    assert "url=index.html#/chapter-2" in (out / "slides/02_two.html").read_text()
+    assert "../slides/index.html#/chapter-2" in (out / "notebooks/02_two.html").read_text()
+
+
+def test_a_slide_quotes_the_finding_of_a_caption(source):
+    script = Script(write(source / "notebooks/02_two.py", LESSON))
+    notebook = script.prepared(is_study=True)
+    for cell in notebook.cells:
+        if "_page.glue" in cell.source:
+            cell.outputs = [nbformat.v4.new_output("display_data", {VALUES: '["2"]'})]
+    references = References({}, source / "book/references.bib")
+    book = slides.Lender([Run(script, "real", {})], {script.name: notebook}, {}, references)
+    assert book.finding("tab-sizes") == "It is 2 for the hubs."
+    assert not any("study>" in cell.source for cell in with_values(notebook))
+
+
+def test_a_slide_with_a_missing_label_fails_the_build_at_once(build, source):
+    write(source / "notebooks/01_one.py", CHAPTER + PEARS)
+    write(source / "notebooks/02_two.py", LESSON.replace("tab-sizes", "tab-size"))
+    write(source / "book/slides.py", DECK)
+    status, _, err = build()
+    assert status == 1 and "running" not in err
+    assert (
+        'slides.py, cell 4, needs a page with caption="tab-sizes"' in err and "Did you mean 'tab-size'" in err
     )
-    assert "We weigh apples by WIS." in table and "WIS: weighted score" in table and "Here they" not in table
-    assert "We weigh apples" in equation and "The sizes." in exercise and "1 = 1." in exercise
-    assert "secret" not in slides
 
 
-def test_appendices_have_letters_and_show_their_code(build, source, tmp_path):
-    parts = [["notebooks/01_one", "notebooks/02_two"], ["book/appendix_why"]]
-    parts = [{"caption": "Part", "numbered": 1, "chapters": [{"file": f} for f in part]} for part in parts]
-    write(source / "_toc.yml", yaml.safe_dump({"format": "jb-book", "root": "book/start", "parts": parts}))
-    text = re.sub(r" follow .*", ", {{ -1 / size:verdict }}:", LESSON)
-    write(source / "book/appendix_why.py", text)
-    status, _, err = build("appendix_why")
-    assert status == 0, err
-    page = read_pages(tmp_path / "out")["appendix_why"]
-    assert page.title == "A. A lesson" and "pd.DataFrame" in page.article.text
-    assert "Table A.1 and (A.1), 50.0% better" in page.article.text
+def test_the_courses_slides_have_their_labels():
+    scripts = find_scripts(project_root())
+    assert sum(script.is_deck for script in scripts) == 1
+    slides.check_labels(scripts)
 
 
 def test_chapters_are_chosen_by_their_whole_number():

@@ -1,4 +1,4 @@
-"""Every page in Chromium, from the disk. POSTFORECASTS_SITE names a built book; by default a simulated one is built."""
+"""Every page in Chromium, from the disk. POSTFORECASTS_SITE names a built book; by default it is the simulated one."""
 
 import os
 import re
@@ -23,19 +23,32 @@ CHAPTERS = [Path(page).name for page in PAGES if page.startswith("notebooks/")]
 GIVEN = os.environ.get("POSTFORECASTS_SITE")
 ALL_LIVE = "[...document.querySelectorAll('.pf-chart')].every(chart => !chart.checkVisibility() || chart.dataset.live)"
 ALL_TYPESET = "[...document.querySelectorAll('.math')].every(math => math.querySelector('mjx-container'))"
-OVERFLOWING = """boxes => boxes.filter(box => {
-    const [own, room] = [box, box.parentElement].map(one => one.getBoundingClientRect());
-    return own.height > room.height + 2 || own.width > room.width + 2;
-}).map(box => box.closest('.slide').querySelector('footer').textContent)"""
+SLIDE_IS_DRAWN = """() => [...Reveal.getCurrentSlide().querySelectorAll('.pf-chart')]
+    .every(chart => !chart.checkVisibility() || chart.dataset.live)"""
+#: What leaves the slide's sides, or on a slide that does not scroll, its bottom or the room under its heading.
+OVERFLOWING = """() => {
+    const slide = Reveal.getCurrentSlide();
+    const room = slide.getBoundingClientRect();
+    const scrolls = getComputedStyle(slide).overflowY == 'auto';
+    const top = slide.querySelector('h3')?.getBoundingClientRect().bottom ?? room.top;
+    return [...slide.querySelectorAll(':scope > :not(h3, aside, .notice), .fit')].filter(part => {
+        const own = part.getBoundingClientRect();
+        const sideways = own.left < room.left - 1 || own.right > room.right + 1;
+        return own.height && (sideways || !scrolls && (own.top < top - 1 || own.bottom > room.bottom + 1));
+    }).map(part => part.textContent.slice(0, 60));
+}"""
 UNANNOUNCED = """boxes => boxes.filter(box => box.scrollWidth > box.clientWidth + 4
     && !(box.closest('div.math') || box).previousElementSibling?.matches('.pf-cue:not([hidden])')).length"""
 MARKS = "charts => charts.map(chart => chart.querySelectorAll('.role-mark > *').length)"
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    if GIVEN:
-        return Path(GIVEN).resolve()
+def site(request):
+    return Path(GIVEN).resolve() if GIVEN else request.getfixturevalue("simulated_site")
+
+
+@pytest.fixture(scope="module")
+def simulated_site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("book")
     no_data = os.environ | {"POSTFORECASTS_CACHE": str(folder / "cache"), "POSTFORECASTS_MIRROR": ""}
     command = [sys.executable, "-m", "postforecasts", "book"]
@@ -47,13 +60,14 @@ def site(tmp_path_factory):
 
 
 @contextmanager
-def visit(browser, file, **settings):
-    page, problems = browser.new_page(**settings), []
+def visit(browser, file, ending="", **settings):
+    page = browser.new_page(**settings)
+    problems = []
     page.on("console", lambda message: message.type in ("error", "warning") and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
     page.on("requestfailed", lambda request: problems.append(request.url))
     page.route(re.compile("^(?!file:|data:)"), lambda route: route.abort())
-    page.goto(file.as_uri())
+    page.goto(file.as_uri() + ending)
     page.wait_for_function(ALL_LIVE)
     yield page
     page.close()
@@ -90,9 +104,26 @@ def test_page(browser, site, name):
             )
 
 
-def test_the_interval_can_be_dragged(browser, site):
-    with visit(browser, site / "notebooks/01_data.html") as page:
-        figure = page.locator("#fig-interval")
+def test_the_book_builds_with_no_data_and_says_so(simulated_site):
+    for name in PAGES:
+        text = (simulated_site / f"{name}.html").read_text()
+        assert "SIMULATED DATA" in text and (name == "book/rerun" or "was not run" not in text), name
+    deck = (simulated_site / "slides/index.html").read_text()
+    assert deck.count("SIMULATED DATA") == deck.count('<aside class="notes">')
+    check_notebooks(simulated_site)
+
+
+@pytest.mark.parametrize(
+    ("file", "ending", "selector"),
+    [
+        ("notebooks/01_data.html", "", "#fig-interval"),
+        ("slides/index.html", "#/an-interval-pays-for-width-and-for-misses", ".present > .stage"),
+    ],
+)
+def test_the_interval_can_be_dragged(browser, site, file, ending, selector):
+    with visit(browser, site / file, ending) as page:
+        figure = page.locator(selector)
+        figure.locator(".pf-chart[data-live]").wait_for()
         figure.get_by_text("[80, 120] scores 4.0 + 0.0 + 20.0 = 24.0").wait_for()
         figure.scroll_into_view_if_needed()
         page.wait_for_timeout(500)
@@ -101,7 +132,7 @@ def test_the_interval_can_be_dragged(browser, site):
         page.mouse.down()
         page.mouse.move(box["x"] + box["width"] * 1.5, box["y"] + 100, steps=4)
         page.mouse.up()
-        figure.get_by_text("scores 4.0 + 0.0 + 0.0 = 4.0").wait_for(timeout=5000)
+        figure.get_by_text("[120, 160] scores 4.0 + 0.0 + 0.0 = 4.0").wait_for(timeout=5000)
 
 
 def test_the_front_page_replays_a_season(browser, site):
@@ -119,24 +150,60 @@ def test_the_front_page_replays_a_season(browser, site):
         expect(readout).to_contain_text("no different")
 
 
-@pytest.mark.parametrize("name", CHAPTERS)
-def test_slides(browser, site, name):
-    numbers = re.findall(r'class="caption-number">(.+?) ?<', (site / f"notebooks/{name}.html").read_text())
-    with visit(browser, site / f"slides/{name}.html") as page:
+@pytest.mark.parametrize(("width", "height", "theme"), [(1280, 720, "light"), (390, 800, "dark")])
+def test_every_slide_is_drawn_and_fits(browser, site, width, height, theme):
+    screen = {"viewport": {"width": width, "height": height}, "color_scheme": theme}
+    with visit(browser, site / "slides/index.html", **screen) as page:
         page.wait_for_function(ALL_TYPESET)
-        page.keyboard.press("ArrowRight")
-        page.locator(".shown h2", has_text="You will learn").wait_for()
-        page.keyboard.press("End")
-        page.locator(".slide:last-child.shown").wait_for()
-        assert "What to remember" in page.locator("h2").all_text_contents()
-        shown = [text.strip() for text in page.locator(".caption-number").all_text_contents()]
-        shown = list(dict.fromkeys(shown))  # an exercise repeats the figure that it is about
-        assert shown and shown == [number for number in numbers if number in shown]
-        assert page.eval_on_selector_all(".fit", OVERFLOWING) == []
+        assert page.locator("mjx-merror, [data-mjx-error]").count() == 0
+        titles = page.locator(".slides :is(h1, h2, h3)").all_text_contents()
+        slide = page.locator(".present > section.present")
+        for title in titles:
+            expect(slide.locator("h1, h2, h3")).to_have_text(title)
+            page.wait_for_function(SLIDE_IS_DRAWN)
+            page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            assert page.evaluate(OVERFLOWING) == [], title
+            assert all(slide.locator(".pf-chart[data-live]").evaluate_all(MARKS)), title
+            notes = slide.locator("aside.notes").text_content()
+            assert notes and not re.search(
+                r"\{\{|\{finding\}|\bnan\b|was not run", slide.inner_text() + notes
+            )
+            page.keyboard.press("ArrowRight")
+        assert not GIVEN or page.locator(".absent, .notice").count() == 0
         for link in set(page.eval_on_selector_all("a[href^='..']", "all => all.map(a => a.pathname)")):
             assert Path(unquote(link)).is_file()
+
+
+def test_links_lead_to_their_part_of_the_deck(browser, site):
+    plan = re.findall(r"slides/index.html#/([\w-]+)", (site / "book/teaching.html").read_text())
+    with visit(browser, site / "slides/index.html") as page:
+        parts = page.eval_on_selector_all(".slides section[id]", "all => all.map(one => one.id)")
+        assert plan and set(plan) <= set(parts)
+        for name in CHAPTERS:
+            assert f"chapter-{int(name[:2])}" in parts
+        page.goto((site / "slides/09_limit_on_harm.html").as_uri() + "#7")
+        expect(page.locator("#chapter-9.present h2")).to_have_text("A limit on harm")
+
+
+def test_the_speaker_has_notes_and_keeps_the_keys(browser, site):
+    with visit(browser, site / "slides/index.html", "#/the-best-factor-lies-at-a-kink") as page:
+        page.locator(".present > .stage input[type=range]").click()
+        page.wait_for_function("document.activeElement == document.body")
+        page.keyboard.press("ArrowRight")
+        notes = page.locator("#chapter-6.present aside.notes").text_content()[:40]
+        page.keyboard.press("t")
+        expect(page.locator(".speaker-notes")).to_contain_text(notes)
+        with page.expect_popup() as opened:
+            page.keyboard.press("s")
+        expect(opened.value.locator(".speaker-controls-notes")).to_contain_text(notes, timeout=30_000)
+
+
+def test_the_deck_prints_a_slide_to_a_page(browser, site):
+    with visit(browser, site / "slides/index.html", "?print-pdf") as page:
+        page.locator(".pdf-page").first.wait_for()
+        page.wait_for_function(ALL_LIVE)
         printed = page.pdf(prefer_css_page_size=True)
-        assert len(re.findall(rb"/Type /Page\b", printed)) == page.locator(".slide").count()
+        assert len(re.findall(rb"/Type /Page\b", printed)) == page.locator(".slides :is(h1, h2, h3)").count()
 
 
 def test_a_downloaded_notebook_runs_with_the_readers_setting(site, tmp_path):
@@ -151,6 +218,10 @@ def test_a_downloaded_notebook_runs_with_the_readers_setting(site, tmp_path):
 
 
 def test_notebooks_hold_no_markup_and_need_no_cell_that_was_left_out(site):
+    check_notebooks(site)
+
+
+def check_notebooks(site):
     paths = sorted(site.glob("_downloads/notebooks/*.ipynb"))
     assert len(paths) == 2 * len(CHAPTERS)
     for path in paths:
@@ -158,17 +229,8 @@ def test_notebooks_hold_no_markup_and_need_no_cell_that_was_left_out(site):
             cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown"
         )
         assert not re.search(r"\{\{ |:::|\}`|```\{|\$\$ \(", prose), path.name
-    undefined = [
-        sys.executable,
-        "-m",
-        "ruff",
-        "check",
-        "--isolated",
-        "--no-cache",
-        "--select",
-        "F821",
-        *paths,
-    ]
+    ruff = [sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache"]
+    undefined = [*ruff, "--select", "F821", *paths]
     result = subprocess.run(undefined, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
 

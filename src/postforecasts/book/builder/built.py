@@ -1,10 +1,12 @@
 """Reading the finished pages, so that notebooks and slides carry the very numbers that Sphinx gave."""
 
+import copy
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from bs4 import BeautifulSoup, Tag
+from docutils.nodes import make_id
 
 _CHART = re.compile(r'<div class="pf-chart">.*?</script></div>', re.DOTALL)
 
@@ -15,27 +17,29 @@ class Page:
 
     article: Tag
     charts: list[str]
-    maths: list[str]  # the scripts that typeset equations
 
     @classmethod
     def read(cls, path: Path) -> "Page":
         text = path.read_text(encoding="utf-8")
         charts = _CHART.findall(text)
         numbers = iter(range(len(charts)))
-        soup = BeautifulSoup(
-            _CHART.sub(lambda _: f"<pf-chart>{next(numbers)}</pf-chart>", text), "html.parser"
-        )
+        without_charts = _CHART.sub(lambda _: f"<pf-chart>{next(numbers)}</pf-chart>", text)
+        soup = BeautifulSoup(without_charts, "html.parser")
         for anchor in soup.find_all("a", class_="headerlink"):
             anchor.decompose()
-        maths = [str(script) for script in soup.select("head script") if "mathjax" in str(script).lower()]
-        return cls(soup.select("article.bd-article")[0], charts, maths)
+        return cls(soup.select("article.bd-article")[0], charts)
 
     @property
     def title(self) -> str:
         return heading_of(self.article)
 
-    def with_charts(self, html: str) -> str:
-        return re.sub(r"<pf-chart>(\d+)</pf-chart>", lambda match: self.charts[int(match[1])], html)
+    def exhibit(self, label: str) -> str:
+        """The HTML of a figure or a table, without its caption."""
+        exhibit = copy.copy(self.article.select(f"[id='{make_id(label)}']")[0])
+        del exhibit["id"]
+        for caption in exhibit.select("figcaption, caption"):
+            caption.decompose()
+        return re.sub(r"<pf-chart>(\d+)</pf-chart>", lambda match: self.charts[int(match[1])], str(exhibit))
 
     def labels(self) -> dict[str, str]:
         """What each label stands for, such as "Figure 2.1", "(2.1)" or a section's title."""
@@ -44,16 +48,18 @@ class Page:
             for target in [section, *section.find_all("span", id=True, recursive=False)]:
                 found[str(target["id"])] = heading_of(section)
         for part in self.article.select("figure[id], table[id], div.math[id]"):
-            if number := part.select_one(".caption-number, .eqno"):
+            number = part.select_one(".caption-number, .eqno")
+            if number:
                 found[str(part["id"]).removeprefix("equation-")] = words(number)
         return found
 
     def terms(self) -> dict[str, str]:
         """A glossary's definitions, in Markdown, by term."""
-        return {
-            words(term): re.sub(r"\\\((.+?)\\\)", r"$\1$", words(term.find_next_siblings("dd")[0]))
-            for term in self.article.select("dl.glossary > dt")
-        }
+        definitions = {}
+        for term in self.article.select("dl.glossary > dt"):
+            definition = words(term.find_next_siblings("dd")[0])
+            definitions[words(term)] = re.sub(r"\\\((.+?)\\\)", r"$\1$", definition)
+        return definitions
 
 
 def words(tag: Tag) -> str:

@@ -1,7 +1,5 @@
 """From an executed notebook to a MyST page, and the build's own tables."""
 
-import copy
-import json
 import platform
 import re
 from importlib.metadata import version
@@ -14,53 +12,47 @@ from nbformat import NotebookNode
 from postforecasts.book.builder import downloads, slides
 from postforecasts.book.builder.execution import LIBRARIES, Run
 from postforecasts.book.builder.launching import Repository, wheel_name
-from postforecasts.book.builder.scripts import QUOTED, labels, tags, unnumbered
-from postforecasts.book.display import CHART, TABLE, VALUES, escape, table_markdown
+from postforecasts.book.builder.scripts import Script, labels, tags, unnumbered, with_values
+from postforecasts.book.display import CHART, TABLE, escape, table_markdown
 
 HIDDEN = {"plumbing", "check", "remove-cell", "parameters", "injected-parameters"}
 
 
-def with_values(notebook: NotebookNode) -> list[NotebookNode]:
-    """The cells, with the quoted values written into the prose."""
-    cells, values = [], list[str]()
-    for cell in notebook.cells:
-        if "plumbing" in tags(cell):
-            values = [
-                text
-                for output in cell.outputs
-                for text in json.loads(output.get("data", {}).get(VALUES, "[]"))
-            ]
-            continue
-        if cell.cell_type == "markdown":
-            cell = copy.copy(cell)
-            cell["source"] = _filled(cell.source, values)
-        cells.append(cell)
-    return cells
-
-
 def redirect_absent(runs: list[Run], notebooks: dict[str, NotebookNode]) -> None:
     """A reference to another page's figure, table or equation that this build lacks goes to that page instead."""
-    homes = {
-        label: run.script
-        for run in runs
-        for label in labels(run.script.notebook)
-        - labels(notebooks.get(run.script.name) or NotebookNode(cells=[]))
-    }
+    homes = {}
+    for run in runs:
+        absent = labels(run.script.notebook)
+        if run.script.name in notebooks:
+            absent -= labels(notebooks[run.script.name])
+        homes |= dict.fromkeys(absent, run.script)
     for name, notebook in notebooks.items():
         for cell in (cell for cell in notebook.cells if cell.cell_type == "markdown"):
             for reference, label in re.findall(r"(\{(?:numref|eq)\}`([\w-]+)`)", cell.source):
-                if (home := homes.get(label)) and home.name != name:
-                    cell.source = cell.source.replace(
-                        reference, f"{{doc}}`../{home.path.parent.name}/{home.name}`"
-                    )
+                home = homes.get(label)
+                if home and home.name != name:
+                    cell.source = cell.source.replace(reference, f"{{doc}}`../{home.document}`")
 
 
-def _filled(text: str, values: list[str]) -> str:
-    remaining = iter(values)
-    return QUOTED.sub(lambda _: escape(next(remaining)), text)
+def write_pages(
+    folder: Path, runs: list[Run], notebooks: dict[str, NotebookNode], repository: Repository | None
+) -> None:
+    """A page for each script but the deck. One that was not run says so."""
+    has_deck = any(run.script.is_deck for run in runs)
+    for run in runs:
+        if run.script.is_deck:
+            continue
+        path = folder / f"{run.script.document}.md"
+        if run.script.name in notebooks:
+            text = _page(run, with_values(notebooks[run.script.name]), path.parent)
+            title, _, body = text.partition("\n")
+            text = "\n\n".join([title, *_notices(run, repository, has_deck), body])
+        else:
+            text = _stub(run)
+        path.write_text(text + "\n", encoding="utf-8")
 
 
-def page(run: Run, cells: list[NotebookNode], folder: Path, repository: Repository | None) -> str:
+def _page(run: Run, cells: list[NotebookNode], folder: Path) -> str:
     """The page's text. Charts go into files of their own in ``folder``.
 
     A Markdown cell with ``caption="name"`` captions the chart or table of the code cell before it, and a run of
@@ -73,46 +65,52 @@ def page(run: Run, cells: list[NotebookNode], folder: Path, repository: Reposito
         parts = []
         for cell in group:
             if cell.cell_type == "code":
-                parts += _code(cell) if run.script.shows_code else []
+                if run.script.shows_code:
+                    parts += _code(cell)
                 stem = folder / f"{run.script.name}-{cell.metadata['number']}"
                 parts += [_output(output, captions.get(id(cell)), stem, run.data) for output in cell.outputs]
             elif "caption" not in cell.metadata:
                 parts.append(cell.source)
         text = "\n\n".join(parts)
-        blocks.append(
-            f":::::{{dropdown}} Answer\n:class-container: pf-answer\n\n{text}\n:::::" if is_solution else text
-        )
-    title, _, body = "\n\n".join(blocks).partition("\n")
-    return "\n\n".join([title, *_notices(run, repository), body]) + "\n"
+        if is_solution:
+            text = f":::::{{dropdown}} Answer\n:class-container: pf-answer\n\n{text}\n:::::"
+        blocks.append(text)
+    return "\n\n".join(blocks)
 
 
-def stub(run: Run) -> str:
+def _stub(run: Run) -> str:
     command = f"postforecasts book {unnumbered(run.script.name)}"
-    return f"# {run.script.title}\n\nThis page was not run in this build. `{command}` adds it.\n"
+    return f"# {run.script.title}\n\nThis page was not run in this build. `{command}` adds it."
 
 
 def _button(text: str, address: str) -> str:
-    saved = " download" * address.endswith((".ipynb", ".whl"))
-    return f'<a href="{address}"{saved}>{text}</a>'
+    if address.endswith((".ipynb", ".whl")):
+        return f'<a href="{address}" download>{text}</a>'
+    return f'<a href="{address}">{text}</a>'
 
 
-def _materials(chapter: str) -> dict[str, str]:
+def _notebook_links(chapter: Script) -> dict[str, str]:
     return {
-        "Notebook": f"../{downloads.FOLDER}/{downloads.file_name(chapter, False)}",
-        "With answers": f"../{downloads.FOLDER}/{downloads.file_name(chapter, True)}",
-        "Slides": f"../{slides.FOLDER}/{chapter}.html",
+        "Notebook": f"../{downloads.FOLDER}/{downloads.file_name(chapter.name, False)}",
+        "With answers": f"../{downloads.FOLDER}/{downloads.file_name(chapter.name, True)}",
     }
 
 
-def _notices(run: Run, repository: Repository | None) -> list[str]:
+def _buttons(chapter: Script, repository: Repository | None, has_deck: bool) -> str:
+    links = _notebook_links(chapter)
+    if has_deck:
+        links["Slides"] = f"../{slides.FOLDER}/{slides.address(chapter)}"
+    if repository:
+        links |= repository.services(downloads.file_name(chapter.name, False))
+    else:
+        links["Package (wheel)"] = f"../{downloads.FOLDER}/{wheel_name()}"
+    return f'<div class="pf-buttons">{"".join(starmap(_button, links.items()))}</div>'
+
+
+def _notices(run: Run, repository: Repository | None, has_deck: bool) -> list[str]:
     notices = []
     if run.script.is_chapter:
-        links = _materials(run.script.name)
-        if repository:
-            links |= repository.services(downloads.file_name(run.script.name, False))
-        else:
-            links["Package (wheel)"] = f"../{downloads.FOLDER}/{wheel_name()}"
-        notices.append(f'<div class="pf-buttons">{"".join(starmap(_button, links.items()))}</div>')
+        notices.append(_buttons(run.script, repository, has_deck))
         notices.append(_folded("Parameters of this chapter", _fenced(run.script.parameter_code, "python")))
     if run.changed:
         settings = escape(", ".join(f"{name} = {value!r}" for name, value in run.changed.items()))
@@ -135,10 +133,13 @@ def _folded(title: str, code: str) -> str:
 
 def _output(output: NotebookNode, caption: NotebookNode | None, stem: Path, kind_of_data: str) -> str:
     data = output.get("data", {})
-    # A figure may be copied without the page's banner.
-    label = " **Simulated build.**" * (kind_of_data == "simulated")
-    text = " ".join(caption.source.split()) + label if caption else ""
-    name = f":name: {caption.metadata['caption']}\n" if caption else ""
+    text = ""
+    name = ""
+    if caption:
+        text = " ".join(caption.source.split())
+        name = f":name: {caption.metadata['caption']}\n"
+        if kind_of_data == "simulated":  # a figure may be copied without the page's banner
+            text += " **Simulated build.**"
     if CHART in data:
         file = stem.with_suffix(".chart")
         file.write_text(data[CHART], encoding="utf-8")
@@ -157,28 +158,39 @@ def _fenced(text: str, language: str) -> str:
 
 
 def write_generated(folder: Path, runs: list[Run], notebooks: dict[str, NotebookNode], commands: str) -> None:
-    packages = ("postforecasts", *LIBRARIES, "jupytext", "papermill", "jupyter-book")
-    versions = {"Python": platform.python_version()} | {name: version(name) for name in packages}
-    times = [
-        {"page": run.script.title, "data": run.data, "seconds": notebook.metadata.papermill.duration}
-        for run in runs
-        if (notebook := notebooks.get(run.script.name))
-    ]
-    materials = [
-        f"| {{doc}}`../notebooks/{run.script.name}` | "
-        + " · ".join(starmap(_button, _materials(run.script.name).items()))
-        + " |"
-        for run in runs
-        if run.script.is_chapter and run.script.name in notebooks
-    ]
+    """What the prose pages include: the build's own tables, and each script's findings."""
+    done = [run for run in runs if run.script.name in notebooks]
     parts = {
-        "materials": "\n".join(["| Chapter | Files |", "|:--|:--|", *materials]),
-        "versions": table_markdown(pd.DataFrame(versions.items(), columns=["package", "version"])),
-        "times": table_markdown(pd.DataFrame(times)),
+        "materials": _materials_table([run.script for run in done if run.script.is_chapter]),
+        "versions": _versions_table(),
+        "times": _times_table(done, notebooks),
         "commands": commands,
     }
-    for run in runs:  # for the front page to quote, so that it need not repeat a chapter's work
-        cells = with_values(notebooks.get(run.script.name) or NotebookNode(cells=[]))
+    parts |= {run.script.name: "" for run in runs}
+    for run in done:  # for the front page to quote, so that it need not repeat a chapter's work
+        cells = with_values(notebooks[run.script.name])
         parts[run.script.name] = "\n\n".join(cell.source for cell in cells if "finding" in tags(cell))
     for name, text in parts.items():
         (folder / f"{name}.generated").write_text(text + "\n", encoding="utf-8")
+
+
+def _materials_table(chapters: list[Script]) -> str:
+    rows = ["| Chapter | Files |", "|:--|:--|"]
+    for chapter in chapters:
+        links = " · ".join(starmap(_button, _notebook_links(chapter).items()))
+        rows.append(f"| {{doc}}`../{chapter.document}` | {links} |")
+    return "\n".join(rows)
+
+
+def _versions_table() -> str:
+    packages = ("postforecasts", *LIBRARIES, "jupytext", "papermill", "jupyter-book", "sphinx-revealjs")
+    versions = {"Python": platform.python_version()} | {name: version(name) for name in packages}
+    return table_markdown(pd.DataFrame(versions.items(), columns=["package", "version"]))
+
+
+def _times_table(runs: list[Run], notebooks: dict[str, NotebookNode]) -> str:
+    rows = []
+    for run in runs:
+        seconds = notebooks[run.script.name].metadata.papermill.duration
+        rows.append({"page": run.script.title, "data": run.data, "seconds": seconds})
+    return table_markdown(pd.DataFrame(rows))

@@ -6,6 +6,7 @@ for the real data and the default parameters, and are left out of other builds.
 
 import ast
 import copy
+import json
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,10 +17,12 @@ import jupytext
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
+from postforecasts.book.display import VALUES, escape
 from postforecasts.core.errors import PostforecastsError, require, require_known
 
 #: ``{{ expression }}`` or ``{{ expression:format }}`` in prose is replaced by its value.
 QUOTED = re.compile(r"\{\{ (.+?)(?::([,+]*\.?\d*[dfge%]?|change|verdict))? \}\}", re.DOTALL)
+STUDY = re.compile(r"<study>(.*?)</study>", re.DOTALL)
 APPENDIX = "appendix_"  # how the name of an appendix begins
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
@@ -33,8 +36,22 @@ class Script:
         return self.path.stem
 
     @property
+    def document(self) -> str:
+        """As Sphinx names it."""
+        return f"{self.path.parent.name}/{self.name}"
+
+    @property
+    def number(self) -> str:
+        """A chapter's, without a leading zero."""
+        return self.name.partition("_")[0].lstrip("0")
+
+    @property
     def is_chapter(self) -> bool:
         return self.path.parent.name == "notebooks"
+
+    @property
+    def is_deck(self) -> bool:
+        return self.document == "book/slides"
 
     @property
     def shows_code(self) -> bool:
@@ -45,7 +62,8 @@ class Script:
         notebook = jupytext.read(self.path, fmt="py:percent")
         for number, cell in enumerate(notebook.cells, start=1):
             if "check" in tags(cell):  # inactive in JupyterLab, where a reader's own parameters would trip it
-                notebook.cells[number - 1] = cell = new_code_cell(cell.source, metadata={"tags": ["check"]})
+                cell = new_code_cell(cell.source, metadata={"tags": ["check"]})
+                notebook.cells[number - 1] = cell
             cell.metadata["number"] = number
         notebook.metadata = {"kernelspec": KERNEL}
         return notebook
@@ -81,13 +99,45 @@ class Script:
             if not is_study and {"study", "check"} & tags(cell):
                 continue
             if cell.cell_type == "markdown":
-                cell.source = re.sub(r"(?s)<study>(.*?)</study>", r"\1" if is_study else "", cell.source)
+                if not is_study:
+                    cell.source = STUDY.sub("", cell.source)
                 quoted = [f"(({expression}), {style!r})" for expression, style in QUOTED.findall(cell.source)]
                 if quoted:
                     cells.append(_plumbing(f"_page.glue({', '.join(quoted)})", cell.metadata["number"]))
             cells.append(cell)
         notebook.cells = cells
         return notebook
+
+
+def with_values(notebook: NotebookNode, mark_study: bool = False) -> list[NotebookNode]:
+    """An executed notebook's cells, with the quoted values written into the prose.
+
+    With ``mark_study``, ``<study>`` passages keep their tags.
+    """
+    cells = []
+    values: list[str] = []
+    for cell in notebook.cells:
+        if "plumbing" in tags(cell):
+            values = _glued(cell)
+            continue
+        if cell.cell_type == "markdown":
+            text = cell.source if mark_study else STUDY.sub(r"\1", cell.source)
+            cell = copy.copy(cell)
+            cell["source"] = _filled(text, values)
+        cells.append(cell)
+    return cells
+
+
+def _glued(cell: NotebookNode) -> list[str]:
+    values = []
+    for output in cell.outputs:
+        values += json.loads(output.get("data", {}).get(VALUES, "[]"))
+    return values
+
+
+def _filled(text: str, values: list[str]) -> str:
+    remaining = iter(values)
+    return QUOTED.sub(lambda _: escape(next(remaining)), text)
 
 
 def unnumbered(name: str) -> str:
@@ -114,15 +164,15 @@ def find_scripts(source: Path) -> list[Script]:
         (source / "_toc.yml").is_file() and (source / "notebooks").is_dir(),
         f"{source} is not the book's source: it needs _config.yml, _toc.yml, book/ and notebooks/.",
     )
-    return [
-        Script(path) for folder in ("notebooks", "book") for path in sorted((source / folder).glob("*.py"))
-    ]
+    chapters = sorted((source / "notebooks").glob("*.py"))
+    others = sorted((source / "book").glob("*.py"))
+    return [Script(path) for path in chapters + others]
 
 
 def choose(scripts: list[Script], names: list[str]) -> list[Script]:
     """Scripts by number (2), name (cqr) or file (02_cqr.py). No names means all."""
     by_name = {unnumbered(script.name): script for script in scripts}
-    by_name |= {script.name.partition("_")[0].lstrip("0"): script for script in scripts if script.is_chapter}
+    by_name |= {script.number: script for script in scripts if script.is_chapter}
     chosen = []
     for name in names:
         short = unnumbered(Path(name).stem.replace("-", "_")).lstrip("0").lower()

@@ -32,24 +32,31 @@ def stage(source: Path, folder: Path, simulated: bool) -> None:
     if simulated:
         config["sphinx"]["config"]["html_theme_options"]["announcement"] = SIMULATED
     (folder / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
-    static = (folder / "book" / "_static").rename(folder / "_static")  # Jupyter Book links what it finds here
+    static = folder / "_static"  # Jupyter Book links what it finds here
+    (folder / "book" / "_static").rename(static)
     (static / "charts.js").write_text(chart_script(), encoding="utf-8")
     (static / "charts.css").write_text(chart_style(), encoding="utf-8")
 
 
 def render(folder: Path) -> Path:
-    """Any warning, such as a broken reference, fails the build."""
-    # Sphinx loads a page afresh for each reference to it, and would spend a third of its time collecting garbage.
-    code = "import gc; gc.set_threshold(300_000); from jupyter_book.cli.main import main; main()"
-    command = [sys.executable, "-c", code]
-    command += ["build", str(folder), "-W", "-n", "--keep-going", "-q"]
-    result = subprocess.run(command, capture_output=True, text=True, errors="replace", cwd=folder)
-    lines = re.sub(r"\x1b\[[\d;]*m", "", result.stdout + result.stderr).replace(f"{folder}/", "").splitlines()
-    problems = [line for line in lines if "WARNING" in line or "ERROR" in line] or lines[-30:]
-    require(result.returncode == 0, "\n".join(["Jupyter Book failed:", *problems]))
+    sphinx("jupyter_book.cli.main", ["build", str(folder)], folder, "Jupyter Book failed:")
     site = folder / "_build" / "html"
     (site / ".nojekyll").touch()  # GitHub Pages would otherwise hide _static
     return site
+
+
+def sphinx(program: str, arguments: list[str], folder: Path, failure: str) -> None:
+    """Run the ``main`` of Sphinx or of Jupyter Book. Any warning, such as a broken reference, fails the build."""
+    # Sphinx loads a page afresh for each reference to it, and would spend a third of its time collecting garbage.
+    code = (
+        f"import gc, sys; gc.set_threshold(300_000); from {program} import main; sys.exit(main(sys.argv[1:]))"
+    )
+    command = [sys.executable, "-c", code, *arguments, "-W", "-n", "--keep-going", "-q"]
+    result = subprocess.run(command, capture_output=True, text=True, errors="replace", cwd=folder)
+    uncoloured = re.sub(r"\x1b\[[\d;]*m", "", result.stdout + result.stderr)
+    lines = uncoloured.replace(f"{folder}/", "").splitlines()
+    problems = [line for line in lines if "WARNING" in line or "ERROR" in line] or lines[-30:]
+    require(result.returncode == 0, "\n".join([failure, *problems]))
 
 
 def check_destination(out: Path) -> None:
@@ -62,14 +69,11 @@ def publish(site: Path, out: Path) -> None:
     out = out.resolve()
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".book-", dir=out.parent) as folder:
-        new, old = Path(folder, "new"), Path(folder, "old")
+        new = Path(folder, "new")
+        old = Path(folder, "old")
         shutil.copytree(site, new)
         (new / MANIFEST).write_text(json.dumps(_files(new)), encoding="utf-8")
-        if (out / MANIFEST).is_file():
-            built = json.loads((out / MANIFEST).read_text(encoding="utf-8"))
-            for name in set(_files(out)) - {*built, *_files(new)}:
-                (new / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy2(out / name, new / name, follow_symlinks=False)
+        _copy_foreign_files(out, new)
         try:
             if out.exists():
                 out.rename(old)
@@ -77,6 +81,16 @@ def publish(site: Path, out: Path) -> None:
         finally:
             if old.exists() and not out.exists():
                 old.rename(out)
+
+
+def _copy_foreign_files(old: Path, new: Path) -> None:
+    """Those that no build wrote, such as a CNAME."""
+    if not (old / MANIFEST).is_file():
+        return
+    built = json.loads((old / MANIFEST).read_text(encoding="utf-8"))
+    for name in set(_files(old)) - {*built, *_files(new)}:
+        (new / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(old / name, new / name, follow_symlinks=False)
 
 
 def _files(folder: Path) -> list[str]:

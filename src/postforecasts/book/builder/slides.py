@@ -1,165 +1,180 @@
-"""A deck of slides for each chapter, cut from its finished page so that the two cannot drift apart.
+"""The course's deck: ``book/slides.py`` with the book's own figures put in, set by sphinx-revealjs.
 
-A slide must stand alone, so it brings along what its figure, equation or exercise leans on.
+The deck borrows what the chapters have drawn, so it costs the build no analysis and cannot disagree with them.
 """
 
-import copy
+import html
 import re
 import shutil
-from collections.abc import Iterator
-from html import escape
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urljoin
 
-from bs4 import Tag
+from nbformat import NotebookNode
 
-from postforecasts.book.builder.built import Page, heading_of, words
+from postforecasts.book.builder import site
+from postforecasts.book.builder.built import Page
+from postforecasts.book.builder.execution import Run
+from postforecasts.book.builder.prose import Prose, References
+from postforecasts.book.builder.scripts import STUDY, Script, labels, tags, unnumbered, with_values
+from postforecasts.book.display import CHART, TABLE
+from postforecasts.core.errors import PostforecastsError, require_known
 
 FOLDER = "slides"
 STATIC = Path(__file__).parent / "static"
-DECK = """\
+#: ``![](label)`` on a line of its own stands for the figure or table with that label.
+PICTURE = re.compile(r"(?m)^!\[\]\(([\w-]+)\)$")
+#: Stands for the ``<study>`` passage of the label's caption, which the chapter's checks keep true.
+FINDING = re.compile(r"\{finding\}`([\w-]+)`")
+SETTINGS = {
+    "extensions": ["myst_parser", "sphinx_revealjs"],
+    "myst_enable_extensions": ["attrs_block", "colon_fence", "dollarmath"],
+    "revealjs_html_theme": "revealjs-simple",
+    "revealjs_use_section_ids": True,
+    "revealjs_static_path": [str(STATIC)],
+    "revealjs_style_theme": "slides.css",
+    "revealjs_script_files": ["revealjs/dist/reveal.js", "slides.js"],
+    "revealjs_script_conf": "deckSettings()",
+    "revealjs_script_plugins": [{"name": "RevealNotes", "src": "revealjs/plugin/notes/notes.js"}],
+    # The book has these already, two folders up from the deck's static files.
+    "revealjs_css_files": ["../../_static/charts.css"],
+    "revealjs_js_files": [("../../_static/charts.js", {"defer": "defer"})],
+    "mathjax_path": "../../_static/mathjax/tex-chtml.js",
+    "mathjax3_config": {"chtml": {"matchFontHeight": False}},  # a hidden slide has no height to match
+}
+REDIRECT = """\
 <!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title} (slides)</title><link rel="icon" href="data:,">
-<link rel="stylesheet" href="../_static/charts.css"><link rel="stylesheet" href="slides.css">
-{maths}<script defer src="../_static/charts.js"></script><script defer src="slides.js"></script></head>
-<body><main class="tex2jax_process">
-{slides}
-</main><nav><a href="../notebooks/{name}.html">Chapter</a>{onward}
-<button id="back" aria-label="Previous slide">←</button><button id="on" aria-label="Next slide">→</button></nav>
-</body></html>
+<html lang="en"><meta charset="utf-8"><title>Slides</title>
+<meta http-equiv="refresh" content="0; url={address}">
+<a href="{address}">This chapter's slides are in the course's deck.</a></html>
 """
-BOXES = re.compile("Exercise|For the class|Theorem|Lemma|Proof")
-_EXHIBIT = r"(?:Figure|Table) \w+\.\d+"
-SETTING_WORDS, ARGUMENT_WORDS = 40, 130  # as much as leaves a slide legible
-KEYS = "→ and ← turn the slides, and F fills the screen. Print for a PDF with one slide to a page."
 
 
-def write_decks(chapters: dict[str, Page], terms: dict[str, str], notice: str, site: Path) -> None:
-    """``terms`` is the glossary, and ``notice`` goes on every slide."""
-    shutil.copytree(STATIC, site / FOLDER)
-    for (name, page), following in zip(chapters.items(), [*list(chapters)[1:], None], strict=False):
-        slides = list(dict.fromkeys(_slides(page, f"/notebooks/{name}.html")))
-        footer = f"<span>{escape(page.title)}</span><strong>{escape(notice)}</strong>"
-        sections = [
-            f'<section class="slide">{_own_tabs(slide, number)}<footer>{footer}'
-            f'<span class="terms">{escape(_spelt_out(slide, terms))}</span>'
-            f"<span>{number} / {len(slides)}</span></footer></section>"
-            for number, slide in enumerate(slides, start=1)
-        ]
-        deck = DECK.format(
-            title=escape(page.title),
-            name=name,
-            maths="".join(page.maths),
-            slides=page.with_charts("\n".join(sections)),
-            onward=f'<a href="{following}.html">Next deck</a>' * bool(following),
-        )
-        (site / FOLDER / f"{name}.html").write_text(deck, encoding="utf-8")
+def address(chapter: Script) -> str:
+    """Where the deck takes up a chapter, from the deck's folder. With no such target it opens at the start."""
+    return f"index.html#/chapter-{chapter.number}"
 
 
-def _slides(page: Page, address: str) -> Iterator[str]:
-    def html(*tags: Tag) -> str:
-        copies = [copy.copy(tag) for tag in tags]
-        for link in (link for tag in copies for link in tag.select("a[href]")):
-            target = urljoin(address, str(link["href"]))
-            link["href"] = f"..{target}" if target.startswith("/") else target
-        return "".join(map(str, copies))
+def check_labels(scripts: list[Script]) -> None:
+    """Refuse a deck that borrows what no page has, before any chapter has been run for nothing."""
+    known = sorted(label for script in scripts for label in labels(script.notebook))
+    for deck in (script for script in scripts if script.is_deck):
+        for cell in deck.notebook.cells:
+            for label in PICTURE.findall(cell.source) + FINDING.findall(cell.source):
+                try:
+                    require_known("figure or table", label, known)
+                except PostforecastsError as error:
+                    raise PostforecastsError(
+                        f"{deck.path.name}, cell {cell.metadata.number}, needs a page with "
+                        f'caption="{label}". {error}'
+                    ) from None
 
-    def slide(heading: str, text: list[Tag], exhibit: Tag | None = None, setting: str = "") -> str:
-        """An exhibit, which is a figure or a table, fills the slide, and has its caption and the text beside it."""
-        if exhibit:
-            exhibit = copy.copy(exhibit)
-            for caption in exhibit.select("figcaption, caption"):
-                caption.extract().name = "div"
-                text = [*text, caption]
-        recalled = html(*_referred_to(text, page, "div.math"))
-        prose = html(*text) + f'<div class="recalled">{recalled}</div>' * bool(recalled)
-        kind, body = (exhibit.name, html(exhibit)) if exhibit else ("text", prose)
-        stage = f'<div class="stage"><div class="fit {kind}">{body}</div></div>'
-        aside = f"<aside>{prose}</aside>" * bool(exhibit)
-        setting = f'<p class="setting">{escape(setting)}</p>' * bool(setting)
-        return f'<h2>{escape(heading)}</h2>{setting}<div class="content">{stage}{aside}</div>'
 
-    opening = list(page.article.select("h1 ~ p")[:1])
-    if opening and words(opening[0]).endswith(":"):
-        opening += opening[0].find_next_siblings(limit=1)
-    yield f'<div class="cover"><h1>{escape(page.title)}</h1>{html(*opening)}<p class="keys">{KEYS}</p></div>'
-    for part in page.article.select("ul, figure, table, div.math[id], div.admonition"):
-        if part.find_parent("details") or part.find_parent(class_="admonition"):  # answers stay in the book
+@dataclass(frozen=True)
+class Lender:
+    """The finished book, as the deck borrows from it."""
+
+    runs: list[Run]
+    notebooks: dict[str, NotebookNode]
+    pages: dict[str, Page]
+    references: References
+
+    def picture(self, label: str) -> str:
+        """The figure or table, over a link to its caption; or else the reason why this build lacks it."""
+        run = self._home(label)
+        script = run.script
+        page = f"../{script.document}.html"
+        if script.name not in self.notebooks:
+            command = f"<code>postforecasts book {unnumbered(script.name)}</code>"
+            return _absent(page, script, f"which was not run in this build. {command} adds it.")
+        if label not in labels(self.notebooks[script.name]):
+            return _absent(page, script, "which draws it only for the real data and the default parameters.")
+        source = f"{self.references.label(label)} in the book"
+        if run.changed:
+            source += ", run with other parameters"
+        credit = f'<p class="source"><a href="{page}#{label}">{html.escape(source)}</a></p>'
+        return _stage(self.pages[script.name].exhibit(label)) + credit
+
+    def finding(self, label: str) -> str:
+        """Nothing, unless the page was run on the real data with its defaults."""
+        notebook = self.notebooks.get(self._home(label).script.name)
+        if notebook is None:
+            return ""
+        cells = with_values(notebook, mark_study=True)
+        caption = " ".join(cell.source for cell in cells if cell.metadata.get("caption") == label)
+        text = Prose(self.references).plain(" ".join(STUDY.findall(caption)))
+        return re.sub(r"\[([^\]]*)\]\(#\w+\)", r"\1", " ".join(text.split()))  # a deck has no glossary
+
+    def _home(self, label: str) -> Run:
+        return next(run for run in self.runs if label in labels(run.script.notebook))
+
+
+def write_deck(deck: Run, book: Lender, out: Path) -> None:
+    """Into the built book ``out``, with a page at the address that each chapter's own deck once had."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        text = _markdown(with_values(book.notebooks[deck.script.name]), book, folder)
+        (folder / "index.md").write_text(text, encoding="utf-8")
+        settings = [f"{setting} = {value!r}\n" for setting, value in SETTINGS.items()]
+        (folder / "conf.py").write_text("".join(settings), encoding="utf-8")
+        site.sphinx("sphinx.cmd.build", ["-b", "revealjs", ".", "deck"], folder, "The slides failed:")
+        _copy_what_is_used(folder / "deck", out / FOLDER)
+    if deck.data == "simulated":
+        _mark_simulated(out / FOLDER / "index.html")
+    for chapter in (run.script for run in book.runs if run.script.is_chapter):
+        redirect = REDIRECT.format(address=address(chapter))
+        (out / FOLDER / f"{chapter.name}.html").write_text(redirect, encoding="utf-8")
+
+
+def _markdown(cells: list[NotebookNode], book: Lender, folder: Path) -> str:
+    """A code cell gives its chart or table, and with the tag ``show-input`` its code."""
+
+    def included(picture: str) -> str:
+        number = len(list(folder.glob("*.picture")))
+        (folder / f"{number}.picture").write_text(_own_names(picture, number), encoding="utf-8")
+        return f"```{{raw}} html\n:file: {number}.picture\n```"
+
+    blocks = []
+    for cell in cells:
+        if cell.cell_type == "markdown":
+            text = FINDING.sub(lambda match: book.finding(match[1]), cell.source)
+            blocks.append(PICTURE.sub(lambda match: included(book.picture(match[1])), text))
             continue
-        sections = part.find_parents("section")[:-1]
-        heading = " · ".join(map(heading_of, reversed(sections[-2:]))) or page.title
-        before = part.find_previous_sibling()
-        if part.name == "ul":
-            if not sections and before and "will learn" in words(before):
-                yield slide("You will learn", [part])
-            elif heading.endswith("What to remember"):
-                yield slide(heading, [part])
-        elif part.name in ("figure", "table"):
-            if part.select_one("figcaption, caption"):
-                yield slide(heading, [], part, _setting([part]))
-        elif "math" in part["class"]:
-            yield slide(heading, argument := _argument(part), None, _setting(argument))
-        elif BOXES.match(title := words(part.select(".admonition-title")[0])):
-            text = list(part.select(":scope > :not(.admonition-title)"))
-            if title.startswith("Proof") and before:  # after what it proves
-                text = [before, part]
-            yield slide(title, text, next(iter(_referred_to(text, page, "figure, table")), None))
+        if "show-input" in tags(cell):
+            blocks.append(f"```python\n{cell.source}\n```")
+        for data in (output.get("data", {}) for output in cell.outputs):
+            if CHART in data:
+                blocks.append(included(_stage(data[CHART])))
+            elif TABLE in data:
+                blocks.append(data[TABLE])
+    return "\n\n".join(blocks) + "\n"
 
 
-def _referred_to(text: list[Tag], page: Page, kinds: str) -> list[Tag]:
-    """The page's equations, figures or tables that the text links to and does not hold."""
-    links = {str(link["href"]).partition("#")[2] for tag in text for link in tag.select("a[href^='#']")}
-    held = {part.get("id") for tag in text for part in [tag, *tag.select("[id]")]}
-    return [part for part in page.article.select(kinds) if part.get("id") in links - held]
+def _stage(picture: str) -> str:
+    return f'<div class="stage" data-prevent-swipe><div class="fit">{picture}</div></div>'
 
 
-def _setting(parts: list[Tag]) -> str:
-    """The sentences that open the top-level section of a slide's parts, and so name their data or example.
-
-    They stop before one that leads into more, or that points at a figure or table of another slide.
-    """
-    top = parts[0].find_parents("section")[-2:-1]
-    opening = [first for section in top for first in section.select(":scope > h2 + p, h2 + section > h3 + p")]
-    if not opening or opening[0] in parts:
-        return ""
-    own = {words(number) for part in parts for number in part.select(".caption-number")}
-    text = re.sub(rf" \({_EXHIBIT}( and {_EXHIBIT})?\)", "", words(opening[0]))
-    kept, length = [], 0
-    for sentence in re.split(r"(?<=[.?])(?<!et al\.) (?=[A-Z])", text):
-        named, length = set(re.findall(_EXHIBIT, sentence)), length + len(sentence.split())
-        if length > SETTING_WORDS or not sentence.endswith((".", "?")) or (named and not named & own):
-            break
-        kept.append(sentence)
-    return " ".join(kept)
+def _absent(page: str, script: Script, reason: str) -> str:
+    link = f'<a href="{page}">{html.escape(script.title)}</a>'
+    return f'<div class="stage absent"><p>This picture is from {link}, {reason}</p></div>'
 
 
-def _argument(equation: Tag) -> list[Tag]:
-    """An equation, the prose that leads to it, and the next paragraph if that goes on to explain its symbols."""
-    if steps := equation.find_parent("ol"):  # one step of a recipe says little without the others
-        return [steps]
-    parts, length = [equation], 0
-    for before in equation.find_previous_siblings():
-        length += len(words(before).split())
-        if not before.css.match("p, ul, ol, div.math") or (length > ARGUMENT_WORDS and len(parts) > 1):
-            break
-        parts.insert(0, before)
-    if parts[0] is not equation and parts[0].name == "div":  # an earlier equation without its own lead
-        del parts[0]
-    after = equation.find_next_sibling()
-    return (
-        [*parts, after] if after and after.name == "p" and re.match(r"[a-z]|Here\b", words(after)) else parts
-    )
+def _own_names(picture: str, number: int) -> str:
+    """Each page numbers its tabs and clip paths from zero, and those of one name would act together."""
+    return re.sub(r'( (?:name|id|for)="|url\(#)(?=tabs-|c\d+-)', rf"\g<1>picture-{number}-", picture)
 
 
-def _spelt_out(slide: str, terms: dict[str, str]) -> str:
-    """The slide's abbreviations, with the words that begin their entries in the glossary."""
-    text = re.sub(r"<[^>]*>", " ", slide)
-    used = [term for term in terms if term.isupper() and re.search(rf"\b{term}\b", text)]
-    names = [re.split("[:.]", terms[term])[0].removeprefix("The ") for term in used]
-    return " · ".join(f"{term}: {name[0].lower()}{name[1:]}" for term, name in zip(used, names, strict=True))
+def _copy_what_is_used(deck: Path, target: Path) -> None:
+    """The themes, fonts and plug-ins that come with reveal.js are twenty times the size of what the deck loads."""
+    page = (deck / "index.html").read_text(encoding="utf-8")
+    loaded = re.findall(r'(?:href|src)="(_static/\w[^"?]*)', page)
+    for name in ["index.html", "_static/revealjs/LICENSE", *loaded]:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(deck / name, target / name)
 
 
-def _own_tabs(slide: str, number: int) -> str:
-    """A figure may be on two slides, and radio buttons of one name would switch together."""
-    return re.sub(r'( (?:name|id|for)=")(?=tabs-)', rf"\g<1>slide-{number}-", slide)
+def _mark_simulated(page: Path) -> None:
+    """On every slide, since one may be shown or printed alone."""
+    notice = f'<p class="notice">{site.SIMULATED}</p>'
+    marked = re.sub(r"</h[123]>", lambda heading: heading[0] + notice, page.read_text(encoding="utf-8"))
+    page.write_text(marked, encoding="utf-8")

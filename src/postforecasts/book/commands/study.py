@@ -15,7 +15,7 @@ from postforecasts.core.errors import DataUnavailableError, require, some
 from postforecasts.datasets.pinned import cache_folder, fetch, pinned_files
 from postforecasts.hub.commands.options import Format, Style, literal, say, show
 
-BOOK_TOOLS = ("jupyter_book", "jupytext", "papermill", "ipykernel")
+BOOK_TOOLS = ("jupyter_book", "jupytext", "papermill", "ipykernel", "sphinx_revealjs")
 
 
 class Data(StrEnum):
@@ -65,7 +65,20 @@ def book(
     from postforecasts.book.builder.build import build_book
     from postforecasts.book.builder.launching import Repository
 
-    chapters, parameters, rest = [], {}, list(arguments or [])
+    chapters, parameters = _chapters_and_parameters(arguments or [])
+    on_github = None
+    if repository:
+        on_github = Repository.parse(repository, os.environ.get("GITHUB_SHA"))
+    kind_of_data = data.value if data else None
+    commands = _help_of(context.find_root().command)
+    print(build_book(chapters, parameters, out, kind_of_data, source, force, say, commands, on_github))
+
+
+def _chapters_and_parameters(arguments: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """Typer has no option that takes two values and may be repeated."""
+    chapters = []
+    parameters = {}
+    rest = list(arguments)
     while rest:
         word = rest.pop(0)
         if word in ("-p", "--parameter"):
@@ -75,19 +88,7 @@ def book(
         else:
             require(not word.startswith("-"), f"No such option: {word}. See `postforecasts book --help`.")
             chapters.append(word)
-    print(
-        build_book(
-            chapters,
-            parameters,
-            out,
-            data and data.value,
-            source,
-            force,
-            say,
-            _help_of(context.find_root().command),
-            Repository.parse(repository, os.environ.get("GITHUB_SHA")) if repository else None,
-        )
-    )
+    return chapters, parameters
 
 
 def _help_of(app: Any) -> str:
@@ -100,12 +101,15 @@ def _help_of(app: Any) -> str:
 
 def data() -> None:
     """Fetch and verify the book's data, and show the cache."""
-    rows, failures = [], []
+    rows = []
+    failures = []
     for pinned in pinned_files().values():
         try:
-            size, status = fetch(pinned).stat().st_size, "verified"
+            size = fetch(pinned).stat().st_size
+            status = "verified"
         except DataUnavailableError as error:
-            size, status = 0, "missing"
+            size = 0
+            status = "missing"
             failures.append(str(error))
         rows.append({"file": pinned.name, "data set": pinned.dataset, "bytes": size, "status": status})
     print(f"Cache: {cache_folder()}")
@@ -133,10 +137,9 @@ def reproduce(
         figures = figures.drop(columns=["source", "sort_quantiles"]).rename(columns={"value": "reference"})
     show(figures, style, dict.fromkeys(["reference", "regenerated", "tolerance"], "{:.7g}".format))
     counts = figures["status"].value_counts()
-    matches, differs, wrong = (
-        counts.get(status, 0)
-        for status in (reproduction.MATCHES, reproduction.DIFFERS, reproduction.MISMATCH)
-    )
+    matches = counts.get(reproduction.MATCHES, 0)
+    differs = counts.get(reproduction.DIFFERS, 0)
+    wrong = counts.get(reproduction.MISMATCH, 0)
     say(
         f"{matches} of {matches + wrong} figures with a tolerance match; {differs} more are expected to differ."
     )

@@ -1,51 +1,82 @@
-// Turns the slides, and scales each one's content to the room that it has.
+// What the deck adds to reveal.js: an upright layout for phones, the book's theme, and room for live charts.
+
+// On an upright screen a slide is as large as the screen, and scrolls. Elsewhere it is 16:9, and is scaled.
+function deckSize() {
+  const upright = innerWidth < 700 && innerWidth < innerHeight && !/print-pdf/.test(location.search);
+  document.documentElement.classList.toggle("upright", upright);
+  return upright ? { width: "100%", height: "100%", margin: 0 } : { width: 1280, height: 720, margin: 0.02 };
+}
+
+function deckSettings() {
+  return {
+    ...deckSize(),
+    center: false,
+    hash: true,
+    maxScale: 4,
+    navigationMode: "linear",
+    pdfMaxPagesPerSlide: 1,
+    scrollActivationWidth: null,
+    slideNumber: "c/t",
+    transition: "none",
+  };
+}
+
 (() => {
-  const slides = [...document.querySelectorAll(".slide")];
-  const current = () => Math.min(Math.max(parseInt(location.hash.slice(1)) || 1, 1), slides.length);
-  const go = (number) => location.replace(`#${Math.min(Math.max(number, 1), slides.length)}`);
+  const LARGEST = 1.5; // times the size that a chart has in the book
 
-  function show() {
-    slides.forEach((slide, index) => slide.classList.toggle("shown", index + 1 === current()));
-    document.body.style.setProperty("--screen", Math.min(innerWidth / 1280, innerHeight / 720));
-  }
-
-  function fit(box) {
-    const stage = box.parentElement;
-    const content = stage.parentElement;
-    const aside = content.querySelector("aside");
-    // Text may take longer lines, and a caption may go beside its chart or table, if that leaves more room.
-    const scale = (other) => {
-      aside ? content.classList.toggle("tall", other) : box.classList.toggle("long", other);
-      if (other && aside && (aside.offsetHeight > content.clientHeight || aside.querySelector("div.math"))) return 0;
-      return Math.min(aside ? 1.7 : 1, stage.clientWidth / box.scrollWidth, stage.clientHeight / box.offsetHeight);
-    };
-    box.style.setProperty("--fit", scale(scale(true) > scale(false)) || 1);
-    stage.classList.toggle("pf-cue", innerWidth < 700 && box.scrollWidth > box.clientWidth + 4);
-  }
-
-  const boxes = document.querySelectorAll(".fit");
-  const observer = new ResizeObserver((entries) => {
-    requestAnimationFrame(() => entries.forEach(({ target }) => fit(target)));
-  });
-  boxes.forEach((box) => observer.observe(box));
-  matchMedia("print").addEventListener("change", () => boxes.forEach(fit));
-
-  addEventListener("keydown", (event) => {
-    const { key, target } = event;
-    const steersControl = key.startsWith("Arrow") && target.matches("input[type=range], select");
-    if (event.ctrlKey || event.metaKey || event.altKey || steersControl) return;
-    const moves = { ArrowRight: 1, ArrowDown: 1, PageDown: 1, " ": 1, ArrowLeft: -1, ArrowUp: -1, PageUp: -1 };
-    const move = { ...moves, Home: -slides.length, End: slides.length }[key];
-    if (move) {
-      event.preventDefault();
-      go(current() + move);
-    } else if (key.toLowerCase() === "f") {
-      document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen();
+  function followTheBooksTheme() {
+    try {
+      const mode = localStorage.getItem("mode");
+      if (["light", "dark"].includes(mode)) document.documentElement.dataset.theme = mode;
+    } catch {
+      // Storage is switched off, and the system's theme holds.
     }
+  }
+
+  function fitPictures() {
+    const observer = new ResizeObserver((entries) => {
+      for (const { target: box } of entries.filter(({ target }) => target.offsetHeight)) {
+        const stage = box.parentElement;
+        const room = Math.min(stage.clientWidth / box.scrollWidth, stage.clientHeight / box.offsetHeight);
+        box.style.setProperty("--fit", Math.min(LARGEST, room));
+      }
+    });
+    document.querySelectorAll(".fit").forEach((box) => observer.observe(box));
+  }
+
+  // Vega takes its chart to be unscaled, so what is dragged would run ahead of the pointer.
+  function unscaleDrags() {
+    let dragged = null;
+    function unscale(event) {
+      if (event.type.endsWith("down")) dragged = event.target.closest(".pf-view svg");
+      else if (event.type.endsWith("move") && !event.buttons) dragged = null;
+      if (!dragged?.isConnected) return;
+      const box = dragged.getBoundingClientRect();
+      const scale = box.width / dragged.clientWidth;
+      Object.defineProperties(event, {
+        clientX: { value: box.left + (event.clientX - box.left) / scale },
+        clientY: { value: box.top + (event.clientY - box.top) / scale },
+      });
+    }
+    for (const type of ["pointerdown", "pointermove", "pointerup", "mousedown", "mousemove", "mouseup"]) {
+      addEventListener(type, unscale, true);
+    }
+  }
+
+  // A slider or a tab that kept the focus after a click would take the keys that turn the slides.
+  function giveBackTheKeys() {
+    addEventListener("pointerup", () => {
+      setTimeout(() => document.activeElement.matches("input") && document.activeElement.blur());
+    });
+  }
+
+  followTheBooksTheme();
+  fitPictures();
+  unscaleDrags();
+  giveBackTheKeys();
+  addEventListener("resize", () => Reveal.isReady() && !Reveal.isPrintView() && Reveal.configure(deckSize()));
+  Reveal.on("ready", () => {
+    const toggleNotes = () => Reveal.configure({ showNotes: !Reveal.getConfig().showNotes });
+    Reveal.addKeyBinding({ keyCode: 84, key: "T", description: "Notes beside the slide" }, toggleNotes);
   });
-  document.getElementById("back").onclick = () => go(current() - 1);
-  document.getElementById("on").onclick = () => go(current() + 1);
-  addEventListener("hashchange", show);
-  addEventListener("resize", show);
-  show();
 })();
