@@ -50,17 +50,23 @@ def eval_methods(
         is Student's, on blocks of the group's own rounds (the book's Appendix A). It needs four rounds, and is only a
         rough guide until the record is three times as long as the longest forecast: see :func:`plot_rounds`. It cannot
         allow for a rare failure that the record does not show.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> updated = pf.update_predictions(pf.simulate_hub(models={"narrow": (0.4, 0)}), "cqr")
+        >>> changes = pf.eval_methods(updated, "target_type")
+        >>> list(changes.columns)
+        ['target_type', 'method', 'wis', 'original_wis', 'relative_change', 'lower', 'upper']
     """
     table = rows_of_split(combined, training_set)
     categories = [column for column in tables.as_list(summarise_by) if column != "method"]
     require(len(categories) <= 2, "summarise_by takes at most two categories.")
-    require(not (margins and (row_averages or col_averages)), "Ask for margins or for averages, not both.")
-    require(
-        categories or not (margins or row_averages or col_averages), "Margins and averages need a category."
-    )
+    averages = row_averages or col_averages
+    require(not (margins and averages), "Ask for margins or for averages, not both.")
+    if margins or averages:
+        require(categories, "Margins and averages need a category.")
+        require("scale" not in categories, "Scales are never averaged together.")
     scales = [column for column in grouping(table, categories) if column not in categories]
-    across_scales = margins or row_averages or col_averages
-    require(not (across_scales and "scale" in categories), "Scales are never averaged together.")
     paired = paired_sums(table, by_quantile="quantile" in categories)
 
     def changes(by: list[str]) -> pd.DataFrame:
@@ -70,18 +76,21 @@ def eval_methods(
     extras = []
     if margins:
         for column in categories:
-            extras.append(changes([other for other in categories if other != column]).assign(**{column: ALL}))
+            others = [other for other in categories if other != column]
+            extras.append(changes(others).assign(**{column: ALL}))
     axes = [*categories, "method"]
-    for wanted, axis in ((row_averages, 1), (col_averages, 0)):
-        if wanted:
-            extras.append(_geometric_means(cells, [*axes, *scales], axes[axis]))
+    if row_averages:
+        extras.append(_geometric_means(cells, [*axes, *scales], across=axes[1]))
+    if col_averages:
+        extras.append(_geometric_means(cells, [*axes, *scales], across=axes[0]))
     return pd.concat([cells, *extras], ignore_index=True)
 
 
 def rows_of_split(combined: Predictions, training_set: bool) -> pd.DataFrame:
     table = collect_predictions(combined)
     tables.require_columns(table, ["method", "split"], "Pass the result of `update_predictions`.")
-    table = table[table["split"] == ("training" if training_set else "validation")]
+    split = "training" if training_set else "validation"
+    table = table[table["split"] == split]
     require(len(table), "That split has no rows. Set `cv_init_training`, or change `training_set`.")
     return table
 
@@ -113,37 +122,43 @@ def pair_with_original(table: pd.DataFrame, by_quantile: bool = False) -> pd.Dat
         tasks = tasks[forecasts.forecast_of_row] * len(forecasts.levels) + forecasts.level_of_row
     reference = np.full(tasks.max() + 1, np.inf)
     reference[tasks[original]] = scores["wis"].to_numpy()[original]
+    original_wis = reference[tasks]
     require(
-        not np.isinf(reference[tasks]).any(),
+        not np.isinf(original_wis).any(),
         "Some adjusted forecasts have no original. Filter all methods alike.",
     )
-    return scores.assign(original_wis=reference[tasks], n=1)[~original & scores["wis"].notna().to_numpy()]
+    has_outcome = scores["wis"].notna().to_numpy()
+    return scores.assign(original_wis=original_wis, n=1)[~original & has_outcome]
 
 
 def relative_changes(paired: pd.DataFrame, by: list[str], confidence: float | None) -> pd.DataFrame:
     """Compare ``wis`` with ``original_wis`` by group and method. A row may hold the sums of ``n`` forecasts."""
     groups, result = tables.groups(paired, [*by, "method"])
     origins, targets = _days(paired)
-    days, dates = np.unique(origins, return_inverse=True)
-    shape = (groups.max() + 1, len(days))
-    new, old, count = (
-        np.bincount(groups * shape[1] + dates, paired[column], shape[0] * shape[1])
-        .astype(float)
-        .reshape(shape)
-        for column in ("wis", "original_wis", "n")
-    )
-    result["wis"], result["original_wis"] = (sums.sum(axis=1) / count.sum(axis=1) for sums in (new, old))
+    days, day_of_row = np.unique(origins, return_inverse=True)
+    shape = (len(result), len(days))
+    cell_of_row = groups * len(days) + day_of_row
+
+    def by_group_and_day(column: str) -> Floats:
+        sums = np.bincount(cell_of_row, paired[column], len(result) * len(days))
+        return sums.astype(float).reshape(shape)
+
+    new = by_group_and_day("wis")
+    old = by_group_and_day("original_wis")
+    count = by_group_and_day("n").sum(axis=1)
+    result["wis"] = new.sum(axis=1) / count
+    result["original_wis"] = old.sum(axis=1) / count
     difference = result["wis"] - result["original_wis"]
-    result["relative_change"] = np.where(
-        difference == 0, 0, divide(difference, result["original_wis"], np.nan)
-    )
+    change = np.where(difference == 0, 0, divide(difference, result["original_wis"], np.nan))
+    result["relative_change"] = change
+
     if confidence is not None:
         last_targets = np.full(shape, NO_FORECAST)
-        np.maximum.at(last_targets, (groups, dates), targets)
+        np.maximum.at(last_targets, (groups, day_of_row), targets)
         lower, upper = _intervals(new, old, days, last_targets, confidence)
         # Rounding could leave the change outside an interval of no width.
-        change = result["relative_change"].to_numpy()
-        result["lower"], result["upper"] = np.minimum(lower, change), np.maximum(upper, change)
+        result["lower"] = np.minimum(lower, change)
+        result["upper"] = np.maximum(upper, change)
     return result
 
 
@@ -154,9 +169,11 @@ def record_of(paired: pd.DataFrame) -> Record:
 
 def round_totals(paired: pd.DataFrame) -> pd.DataFrame:
     """For one comparison, ``wis`` and ``original_wis`` summed by ``round``, which is its last forecast date."""
-    rounds = np.searchsorted(record_of(paired).rounds, _days(paired)[0])
-    sums = {name: (name, "sum") for name in ("wis", "original_wis")}
-    return paired.groupby(rounds).agg(round=(_origin_column(paired), "max"), **sums)
+    origins, _ = _days(paired)
+    rounds = np.searchsorted(record_of(paired).rounds, origins)
+    return paired.groupby(rounds).agg(
+        round=(_origin_column(paired), "max"), wis=("wis", "sum"), original_wis=("original_wis", "sum")
+    )
 
 
 def _origin_column(paired: pd.DataFrame) -> str:
@@ -164,6 +181,7 @@ def _origin_column(paired: pd.DataFrame) -> str:
 
 
 def _days(paired: pd.DataFrame) -> tuple[Ints, Ints]:
+    """The day on which each forecast was made, and the day that it is about."""
     return tables.days(paired[_origin_column(paired)]), tables.days(paired["target_end_date"])
 
 
@@ -174,11 +192,13 @@ def _intervals(new: Floats, old: Floats, days: Ints, last_targets: Ints, confide
         alike[dates.tobytes()].append(group)
     ends = np.empty((2, len(new)))
     for members in alike.values():
-        own = last_targets[members[0]] != NO_FORECAST
-        record = Record.of(days[own], last_targets[members[0], own])
-        starts = np.append(0, np.searchsorted(days[own], record.rounds[:-1], side="right"))
-        after, before = (np.add.reduceat(sums[members][:, own], starts, axis=1) for sums in (new, old))
-        ends[:, members] = change_interval(after, before, record, confidence)
+        targets = last_targets[members[0]]
+        own = targets != NO_FORECAST
+        record = Record.of(days[own], targets[own])
+        round_starts = np.append(0, np.searchsorted(days[own], record.rounds[:-1], side="right"))
+        new_by_round = np.add.reduceat(new[members][:, own], round_starts, axis=1)
+        old_by_round = np.add.reduceat(old[members][:, own], round_starts, axis=1)
+        ends[:, members] = change_interval(new_by_round, old_by_round, record, confidence)
     return ends
 
 

@@ -9,6 +9,8 @@ from postforecasts.core.errors import require
 
 MIN_ROUNDS = 4
 MIN_BLOCKS = 3
+#: Forecast dates this many days apart belong to different weeks.
+WEEK_BREAK = 4
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,9 @@ class Record:
     def of(cls, origins: Ints, targets: Ints) -> "Record":
         """Where teams submit on different days of one week, those days make one round."""
         rounds = np.unique(origins)
-        week_breaks = np.diff(rounds) >= 4
-        if week_breaks.any() and week_breaks.sum() >= (rounds[-1] - rounds[0]) // 7 / 2:
+        week_breaks = np.diff(rounds) >= WEEK_BREAK
+        n_weeks = (rounds[-1] - rounds[0]) // 7
+        if week_breaks.any() and week_breaks.sum() >= n_weeks / 2:
             rounds = rounds[np.append(week_breaks, True)]
         spacing = np.median(np.diff(rounds)) if len(rounds) > 1 else 7
         longest = (targets - rounds[np.searchsorted(rounds, origins)]).max()
@@ -42,9 +45,10 @@ class Record:
     @property
     def block_starts(self) -> Ints:
         """As many blocks as fit, each as long as the reach and the cube root of the record; the longer come first."""
-        n = len(self.rounds)
-        n_blocks = max(n // max(self.reach, int(np.ceil(np.cbrt(n)))), MIN_BLOCKS)
-        size, spare = divmod(n, n_blocks)
+        n_rounds = len(self.rounds)
+        shortest = max(self.reach, int(np.ceil(np.cbrt(n_rounds))))
+        n_blocks = max(n_rounds // shortest, MIN_BLOCKS)
+        size, spare = divmod(n_rounds, n_blocks)
         return size * np.arange(n_blocks) + np.minimum(np.arange(n_blocks), spare)
 
 
@@ -60,13 +64,20 @@ def change_interval(new: Floats, old: Floats, record: Record, confidence: float)
     if len(record.rounds) < MIN_ROUNDS:
         return np.full(len(old), np.nan), np.full(len(old), np.nan)
     with np.errstate(all="ignore"):
-        excess, total = new - old, old.sum(axis=1)
+        excess = new - old
+        total = old.sum(axis=1)
         blocks = np.add.reduceat(excess, record.block_starts, axis=1) / total[:, None]
-        change, n_blocks = blocks.sum(axis=1), blocks.shape[1]
-        margin = stdtrit(n_blocks - 1, (1 + confidence) / 2) * np.sqrt(n_blocks) * blocks.std(axis=1, ddof=1)
-        best, worst = np.fmin.reduce(excess / old, axis=1), np.fmax.reduce(excess / old, axis=1)
+        n_blocks = blocks.shape[1]
+        change = blocks.sum(axis=1)
+        t_quantile = stdtrit(n_blocks - 1, (1 + confidence) / 2)
+        margin = t_quantile * np.sqrt(n_blocks) * blocks.std(axis=1, ddof=1)
+
+        best = np.fmin.reduce(excess / old, axis=1)
+        worst = np.fmax.reduce(excess / old, axis=1)
         if 2.0 ** (1 - n_blocks) > 1 - confidence:  # so few blocks could all fall on one side by luck
-            best, worst = np.minimum(best, 0), np.maximum(worst, 0)
-        known = np.isfinite(change) & np.isfinite(total)
-        lower, upper = np.maximum(change - margin, best), np.minimum(change + margin, worst)
+            best = np.minimum(best, 0)
+            worst = np.maximum(worst, 0)
+        lower = np.maximum(change - margin, best)
+        upper = np.minimum(change + margin, worst)
+    known = np.isfinite(change) & np.isfinite(total)
     return np.where(known, lower, np.nan), np.where(known, upper, np.nan)

@@ -15,41 +15,53 @@ def _parts(quantiles: Floats, outcomes: Floats, levels: Floats, partner: Ints, p
     n_levels = len(levels)
     parts = np.zeros((3, len(outcomes), n_levels if per_level else 1))
     for i in range(len(outcomes)):
-        y, dispersion, over, under = outcomes[i], 0.0, 0.0, 0.0
+        y = outcomes[i]
+        dispersion = over = under = 0.0
         for k in range(n_levels):
             if partner[k] < 0:  # a lone level has no width, so its whole loss is a miss
                 over += 2 * (1 - levels[k]) * max(quantiles[i, k] - y, 0.0)
                 under += 2 * levels[k] * max(y - quantiles[i, k], 0.0)
             else:
-                low, high = min(k, partner[k]), max(k, partner[k])
+                low = min(k, partner[k])
+                high = max(k, partner[k])
                 dispersion += levels[low] * (quantiles[i, high] - quantiles[i, low])
                 over += max(quantiles[i, low] - y, 0.0)
                 under += max(y - quantiles[i, high], 0.0)
             if per_level:
-                parts[0, i, k], parts[1, i, k], parts[2, i, k] = dispersion, over, under
-                dispersion, over, under = 0.0, 0.0, 0.0
+                parts[0, i, k] = dispersion
+                parts[1, i, k] = over
+                parts[2, i, k] = under
+                dispersion = over = under = 0.0
         if not per_level:
-            parts[0, i, 0], parts[1, i, 0], parts[2, i, 0] = dispersion, over, under
+            parts[0, i, 0] = dispersion
+            parts[1, i, 0] = over
+            parts[2, i, 0] = under
     return parts if per_level else parts / n_levels
 
 
 @kernel
 def _bias(quantiles: Floats, outcomes: Floats, levels: Floats, medians: Floats) -> Floats:
+    """1 − 2τ, for the level τ nearest to the outcome on its far side from the median. Above 0 is too high."""
     bias = np.zeros(len(outcomes))
     for i in range(len(outcomes)):
-        highest_below, lowest_above = 0.0, 1.0
+        highest_below = 0.0
+        lowest_above = 1.0
         for k in range(len(levels)):
             if quantiles[i, k] <= outcomes[i]:
                 highest_below = levels[k]
             if quantiles[i, k] >= outcomes[i]:
                 lowest_above = min(lowest_above, levels[k])
-        if outcomes[i] != medians[i]:
-            bias[i] = 1 - 2 * (highest_below if outcomes[i] < medians[i] else lowest_above)
+        if outcomes[i] < medians[i]:
+            bias[i] = 1 - 2 * highest_below
+        elif outcomes[i] != medians[i]:
+            bias[i] = 1 - 2 * lowest_above
     return bias
 
 
 def _covered(quantiles: Floats, outcomes: Floats, levels: Floats, lower_level: float) -> Floats:
-    low, high = position(levels, lower_level), position(levels, 1 - lower_level)
+    """1 where the central interval holds the outcome, else 0; NaN if the levels lack that interval."""
+    low = position(levels, lower_level)
+    high = position(levels, 1 - lower_level)
     if min(low, high) < 0:
         return np.full(len(outcomes), np.nan)
     return ((quantiles[:, low] <= outcomes) & (outcomes <= quantiles[:, high])).astype(float)
@@ -68,13 +80,16 @@ def forecast_metrics(quantiles: Floats, outcomes: Floats, levels: Floats) -> dic
     """Every metric with one value per forecast."""
     medians = centre(levels, quantiles)
     parts = _parts(quantiles, outcomes, levels, partners(levels), False)[:, :, 0]
+    median_error = np.abs(outcomes - medians)
+    if position(levels, 0.5) < 0:
+        median_error[:] = np.nan
     return {
         "wis": wis(quantiles, outcomes, levels),
         **dict(zip(PARTS, parts, strict=True)),
         "bias": _bias(quantiles, outcomes, levels, medians),
         "interval_coverage_50": _covered(quantiles, outcomes, levels, 0.25),
         "interval_coverage_90": _covered(quantiles, outcomes, levels, 0.05),
-        "ae_median": np.abs(outcomes - medians) * (1 if position(levels, 0.5) >= 0 else np.nan),
+        "ae_median": median_error,
     }
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from postforecasts.core import table as tables
 from postforecasts.core.columns import labels
 from postforecasts.core.errors import require_known
+from postforecasts.core.panel import Panel
 from postforecasts.core.protocols import Protocol
 from postforecasts.core.results import collect_predictions
 from postforecasts.crossval import Loop, unadjusted
@@ -43,26 +44,49 @@ def score_methods(
         ensemble: Add the ``"ensemble"`` of these of the methods, as :func:`add_ensemble` would.
         by: Keep only these columns, the split and the dates, and give the means of ``n`` scores, for
             :func:`eval_methods`. With ``"quantile"`` among them, each level is scored.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> hub = pf.simulate_hub(models={"narrow": (0.4, 0)})
+        >>> covered = pf.score_methods(hub, "cqr").groupby("method")["interval_coverage_90"].mean()
+        >>> bool(covered["cqr"] > covered["original"])
+        True
     """
-    forecasts, by_quantile = unadjusted(df), "quantile" in tables.as_list(by)
+    forecasts = unadjusted(df)
     rule = Protocol.of(forecasts, protocol, cv_init_training, reporting_delay, min_history)
     loop = Loop(forecasts, rule, rule.knowledge(forecasts, versions), sort_quantiles, lower_limit, parallel)
-    chosen = resolve(methods, options | {"max_harm": max_harm, "season_start": season_start})
-    results = {"original": forecasts.panels} | {one.name: loop.run(one) for one in chosen}
-    for member in (members := tables.as_list(ensemble)):
+    results = {"original": forecasts.panels}
+    for method in resolve(methods, options | {"max_harm": max_harm, "season_start": season_start}):
+        results[method.name] = loop.run(method)
+
+    members = tables.as_list(ensemble)
+    for member in members:
         require_known("method", member, results)
     if members:
-        results["ensemble"] = blend(
-            loop, {name: results[name] for name in members}, "ensemble", loop.validation
-        )
-    validation = loop.validation[forecasts.forecast_of_row] if by_quantile else loop.validation
-    keys = score_keys(forecasts, by_quantile).assign(split=labels(["training", "validation"], validation))
+        panels = {name: results[name] for name in members}
+        results["ensemble"] = blend(loop, panels, "ensemble", loop.validation)
+    return _scored(loop, results, by)
+
+
+def _scored(loop: Loop, results: dict[str, list[Panel]], by: Any) -> pd.DataFrame:
+    """The scores of each result, beside those of the first, which is the original."""
+    by_quantile = "quantile" in tables.as_list(by)
+    validation = loop.validation
+    if by_quantile:
+        validation = validation[loop.forecasts.forecast_of_row]
+    keys = score_keys(loop.forecasts, by_quantile).assign(
+        split=labels(["training", "validation"], validation)
+    )
     if by is not None:
         codes, keys = tables.groups(keys, grouping(keys, [*tables.as_list(by), "split", *tables.DATES]))
-    parts: dict[str, pd.DataFrame] = {}
+
+    parts = {}
     for name, panels in results.items():
         scores = pd.DataFrame(metrics_of(panels, by_quantile), copy=False)
         if by is not None:
-            scores = scores.groupby(codes).mean().assign(n=scores["wis"].groupby(codes).count())
-        parts[name] = keys.assign(**scores, original_wis=parts.get("original", scores)["wis"])
+            groups = scores.groupby(codes)
+            scores = groups.mean().assign(n=groups["wis"].count())
+        if name == "original":
+            original_wis = scores["wis"]
+        parts[name] = keys.assign(**scores, original_wis=original_wis)
     return collect_predictions(parts)

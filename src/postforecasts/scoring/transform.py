@@ -18,6 +18,9 @@ def transform_forecasts(
 ) -> pd.DataFrame:
     """Transform predictions and outcomes, and record that in a ``scale`` column.
 
+    On the natural scale the largest counts decide a mean score. On the log scale it measures relative errors, and
+    on the square-root scale it lies between the two (Bosse and others 2023).
+
     Args:
         df: A long table on the natural scale.
         scale: ``"log"`` for log(x + offset), or ``"sqrt"``.
@@ -25,10 +28,11 @@ def transform_forecasts(
         negative: ``"error"`` refuses negative values; ``"clip"`` sets them to zero first.
         append: Return the natural rows too. Summaries keep the scales apart.
 
-    >>> table = pd.DataFrame({"prediction": [9.0], "true_value": [-1.0]})
-    >>> transform_forecasts(table, "sqrt", negative="clip")
-       prediction  true_value scale
-    0         3.0         0.0  sqrt
+    Example:
+        >>> table = pd.DataFrame({"prediction": [9.0], "true_value": [-1.0]})
+        >>> transform_forecasts(table, "sqrt", negative="clip")
+           prediction  true_value scale
+        0         3.0         0.0  sqrt
     """
     df = as_frame(df)
     require_known("scale", scale, ["log", "sqrt"])
@@ -40,18 +44,25 @@ def transform_forecasts(
     for column in ("prediction", "true_value"):
         values = numbers(df, column)
         if negative == "error":
-            refuse_rows(
-                df, values < 0, f"`{column}` is negative", "Pass negative='clip' to set them to zero."
-            )
+            remedy = "Pass negative='clip' to set them to zero."
+            refuse_rows(df, values < 0, f"`{column}` is negative", remedy)
         if scale == "log":
-            refuse_rows(
-                df, np.maximum(values, 0) + offset == 0, f"`{column}` is zero", "Give an offset above zero."
-            )
+            has_no_log = np.maximum(values, 0) + offset == 0
+            refuse_rows(df, has_no_log, f"`{column}` is zero", "Give an offset above zero.")
         columns[column] = rescaled(values, scale, offset)
-    label = scale if scale == "sqrt" or offset == 1 else f"log(x + {offset:g})"
+
+    label = scale
+    if scale == "log" and offset != 1:
+        label = f"log(x + {offset:g})"
     transformed = df.assign(**columns, scale=label)
-    return pd.concat([df.assign(scale="natural"), transformed], ignore_index=True) if append else transformed
+    if append:
+        return pd.concat([df.assign(scale="natural"), transformed], ignore_index=True)
+    return transformed
 
 
 def rescaled(values: Floats, scale: str, offset: float) -> Floats:
-    return np.log(np.maximum(values, 0) + offset) if scale == "log" else np.sqrt(np.maximum(values, 0))
+    """On the log or the square-root scale, with negative values as zero."""
+    clipped = np.maximum(values, 0)
+    if scale == "log":
+        return np.log(clipped + offset)
+    return np.sqrt(clipped)
