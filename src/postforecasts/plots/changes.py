@@ -26,7 +26,8 @@ RESULTS = ("method", "wis", "original_wis", "relative_change", "lower", "upper")
 TITLE = "Change in WIS (below 0 is better)"
 SCALE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0)
 DEEPEST_HARM = 0.5  # a worse cell gets no deeper colour, or one runaway would bleach the rest
-BETTER, WORSE = "#4393d3", "#e8802a"
+BETTER = "#4393d3"
+WORSE = "#e8802a"
 LONGEST_BAR = 1.0
 MOST_LABELLED_COLUMNS = 7
 #: A column's label breaks after each word, so that it never has to slant.
@@ -39,23 +40,34 @@ def plot_eval(df: pd.DataFrame, heatmap: bool = True) -> alt.TopLevelMixin:
     The heat map is blue where a method helps and orange where it harms, with a star where the confidence
     interval excludes zero. Bars, drawn with ``heatmap=False`` or where there is no category, show the interval
     as a line. A bar beyond +100% is drawn broken, with its value, and an interval that goes on ends in an arrow.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> updated = pf.update_predictions(pf.simulate_hub(1, 12), "cqr")
+        >>> pf.plot_eval(pf.eval_methods(updated, "horizon")).description
+        'Change in WIS against the original forecasts by horizon and method.'
     """
     df = tables.as_frame(df)
     tables.require_columns(df, ["method", "relative_change"], "Pass the result of `eval_methods`.")
     categories = [column for column in df.columns if column not in RESULTS]
     require(len(df) and len(categories) <= 2, "plot_eval needs rows, and shows at most two categories.")
     table = df.reindex(columns=list(RESULTS)).astype({"lower": float, "upper": float})
+    # The categories get fixed field names, since Vega-Lite reads dots and brackets in a user's own.
+    titles = {}
     for field, column in zip(("first", "second"), categories, strict=False):
         table[field] = readable(df[column])
+        titles[field] = title_of(column)
     table["name"] = readable(df["method"])
     table["score"] = table["wis"].map(number_format(table["wis"].astype(float)), na_action="ignore")
     table["change"] = table["relative_change"].map(percent)
     table["verdict"] = table["relative_change"].map(verdict)
     table["interval"] = list(map(verdict_interval, table["lower"], table["upper"]))
-    titles = dict(zip(("first", "second"), map(title_of, categories), strict=False))
+
     tips = tooltips(table, **titles, name="Method", verdict="WIS is", interval="Interval", score="Mean WIS")
     description = f"Change in WIS against the original forecasts by {' and '.join([*categories, 'method'])}."
-    return (_heat_map if heatmap and categories else _bars)(table, titles, tips, description)
+    if heatmap and categories:
+        return _heat_map(table, titles, tips, description)
+    return _bars(table, titles, tips, description)
 
 
 def _column_width(labels: list[str]) -> int:
@@ -65,26 +77,20 @@ def _column_width(labels: list[str]) -> int:
 
 
 def _heat_map(table: pd.DataFrame, titles: dict[str, str], tips: list, description: str) -> Any:
-    orders = {field: list(dict.fromkeys(table[field])) for field in titles} | {
-        "name": in_order(table["name"])
-    }
-    if "second" in titles:
+    orders = {field: list(dict.fromkeys(table[field])) for field in titles}
+    orders["name"] = in_order(table["name"])
+    if "second" in titles:  # a panel for each method
         down, across = "first", "second"
-        table = table.assign(panel=table["name"]).sort_values(
-            "panel", key=lambda names: names.map(orders["name"].index), kind="stable"
-        )
+        rank = table["name"].map(orders["name"].index)
+        table = table.assign(panel=table["name"]).take(np.argsort(rank.to_numpy(), kind="stable"))
     else:  # the narrower way round
         across, down = sorted(["name", "first"], key=lambda field: _column_width(orders[field]))
     columns = orders[across]
-    # Of a long run of numbers, such as the levels, every other label is enough.
-    dense = len(columns) > MOST_LABELLED_COLUMNS and all(
-        re.fullmatch(r"[-\d.]+", one) for one in columns[:-1]
-    )
-    stars = np.where((table["lower"] > 0) | (table["upper"] < 0), "*", "")
-    table = table.assign(label=table["relative_change"].map(lambda value: percent(value, 0)) + stars)
-    table["label"] = table["label"].str.replace("over ", ">")
-    largest = table["relative_change"].clip(upper=DEEPEST_HARM).abs().max()
-    limit = next((end for end in SCALE_ENDS if end >= largest), DEEPEST_HARM)
+    # Of a long run of numbers, such as the levels, every other label is enough. The last may be a margin's.
+    are_numbers = all(re.fullmatch(r"[-\d.]+", label) for label in columns[:-1])
+    dense = are_numbers and len(columns) > MOST_LABELLED_COLUMNS
+    table = table.assign(label=_cell_labels(table))
+
     base = alt.Chart().encode(
         alt.X(f"{across}:N", sort=columns, title=titles.get(across)).axis(
             labelExpr=WORD_BY_WORD, labelLimit=200, labelOverlap=dense, labelSeparation=4
@@ -92,6 +98,25 @@ def _heat_map(table: pd.DataFrame, titles: dict[str, str], tips: list, descripti
         alt.Y(f"{down}:N", sort=orders[down], title=titles.get(down)).axis(labelLimit=170),
         tooltip=tips,
     )
+    layers = [base.mark_rect().encode(_heat(table["relative_change"]))]
+    least_width = 0
+    if not dense:
+        layers.append(base.mark_text(color="black", fontSize=10).encode(text="label:N"))
+        least_width = _column_width(columns)
+    return finish(layers, table, description, height=alt.Step(20), columns=1, least_width=least_width)
+
+
+def _cell_labels(table: pd.DataFrame) -> pd.Series:
+    """Whole percentages, with a star where the interval excludes zero."""
+    labels = table["relative_change"].map(lambda change: percent(change, 0))
+    stars = np.where((table["lower"] > 0) | (table["upper"] < 0), "*", "")
+    return (labels + stars).str.replace("over ", ">")
+
+
+def _heat(changes: pd.Series) -> alt.Color:
+    """Colours that are as deep for a gain as for an equal harm, up to a round number."""
+    largest = changes.clip(upper=DEEPEST_HARM).abs().max()
+    limit = next((end for end in SCALE_ENDS if end >= largest), DEEPEST_HARM)
     hues = [BETTER, "#f4f4f4", WORSE]
     scale = alt.Scale(domain=[-limit, 0, limit], range=hues, clamp=True, interpolate="lab")
     legend = alt.Legend(
@@ -101,36 +126,35 @@ def _heat_map(table: pd.DataFrame, titles: dict[str, str], tips: list, descripti
         titleLimit=260,
         titleFontWeight="normal",
     )
-    layers = [
-        base.mark_rect().encode(alt.Color("relative_change:Q", scale=scale, title=TITLE, legend=legend))
-    ]
-    if not dense:
-        layers.append(base.mark_text(color="black", fontSize=10).encode(text="label:N"))
-    least = 0 if dense else _column_width(columns)
-    return finish(layers, table, description, height=alt.Step(20), columns=1, least_width=least)
+    return alt.Color("relative_change:Q", scale=scale, title=TITLE, legend=legend)
 
 
 def _bars(table: pd.DataFrame, titles: dict[str, str], tips: list, description: str) -> Any:
     methods = in_order(table["name"])
-    rows, row_title, order = "name", None, methods
-    if titles and len(methods) == 1:  # with one method, the categories make the bars
-        rows, row_title, order = "first", titles["first"], list(dict.fromkeys(table["first"]))
-    names = [
-        ("Horizon " if title == "Horizon" else "") + table[field]
-        for field, title in titles.items()
-        if field != rows
-    ]
-    if names:
-        table = table.assign(panel=names[0] if len(names) == 1 else names[0] + ", " + names[1])
+    if titles and len(methods) == 1:  # with one method, the first category makes the bars
+        rows = alt.Y("first:N", sort=list(dict.fromkeys(table["first"])), title=titles["first"])
+        panel_titles = {field: title for field, title in titles.items() if field != "first"}
+    else:
+        rows = alt.Y("name:N", sort=methods, title=None)
+        panel_titles = titles
+    if panel_titles:
+        table = table.assign(panel=_panel_names(table, panel_titles))
+
     table, axis = cut_short(table)
-    base = alt.Chart().encode(
-        alt.Y(f"{rows}:N", sort=order, title=row_title).axis(labelLimit=170), tooltip=tips
-    )
+    base = alt.Chart().encode(rows.axis(labelLimit=170), tooltip=tips)
     bars = base.mark_bar().encode(axis, colour("name", methods).legend(None), x2=alt.datum(0))
     layers = [bars, *interval_marks(base, table, color=INK), guide(x=0)]
     if table["resumes"].notna().any():
         layers += [bars.encode(x="resumes:Q", x2="ends:Q"), *break_marks(base)]
     return finish(layers, table, description, height=alt.Step(20))
+
+
+def _panel_names(table: pd.DataFrame, titles: dict[str, str]) -> pd.Series:
+    names = pd.Series("", index=table.index)
+    for field, title in titles.items():
+        prefix = "Horizon " if title == "Horizon" else ""  # a bare number would say nothing
+        names = names + ", " + prefix + table[field]
+    return names.str.removeprefix(", ")
 
 
 def cut_short(table: pd.DataFrame) -> tuple[pd.DataFrame, alt.X]:
@@ -141,7 +165,8 @@ def cut_short(table: pd.DataFrame) -> tuple[pd.DataFrame, alt.X]:
     runaway = table["relative_change"] > LONGEST_BAR
     lower, upper = table["lower"].mask(runaway), table["upper"].mask(runaway)
     others = pd.concat([table["relative_change"].mask(runaway), lower, upper]).clip(upper=LONGEST_BAR)
-    low, high = min(0, others.min()), max(0, others.max())
+    low = min(0, others.min())
+    high = max(0, others.max())
     step = (high - low or LONGEST_BAR) / 25
     edge = max(high, 4 * step) + step
     places = {"breaks": 0.5, "resumes": 1, "ends": 3}
@@ -164,19 +189,19 @@ def interval_marks(base: alt.Chart, table: pd.DataFrame, **look: Any) -> list[al
     """The intervals of a table from :func:`cut_short`, each with an arrow if it goes on."""
     lines = base.mark_rule(strokeWidth=1.5, **look).encode(x="lower:Q", x2="upper:Q")
     arrows = base.mark_point(shape="triangle-right", filled=True, size=50, **look)
-    marks = {"upper": lines, "goes_on": _where_given(arrows, "goes_on")}
-    return [mark for column, mark in marks.items() if table[column].notna().any()]
+    marks = []
+    if table["upper"].notna().any():
+        marks.append(lines)
+    if table["goes_on"].notna().any():
+        marks.append(_where_given(arrows, "goes_on"))
+    return marks
 
 
 def break_marks(base: alt.Chart) -> list[alt.Chart]:
     """Two slashes where a runaway change is cut, and its value."""
-    slashes = "M-.7,1L-.1,-1M.1,1L.7,-1"
-    return [
-        _where_given(base.mark_point(shape=slashes, size=380, stroke=INK, strokeWidth=1.2), "breaks"),
-        _where_given(
-            base.mark_text(align="left", dx=6, color=INK, fontSize=11).encode(text="change:N"), "ends"
-        ),
-    ]
+    slashes = base.mark_point(shape="M-.7,1L-.1,-1M.1,1L.7,-1", size=380, stroke=INK, strokeWidth=1.2)
+    value = base.mark_text(align="left", dx=6, color=INK, fontSize=11).encode(text="change:N")
+    return [_where_given(slashes, "breaks"), _where_given(value, "ends")]
 
 
 def _where_given(mark: alt.Chart, field: str) -> alt.Chart:

@@ -36,9 +36,9 @@ def chart_html(chart: Any, static: bool = True) -> str:
     if static:
         svg = _for_page(vl_convert.vegalite_to_svg(spec, vl_version=VEGA_LITE, allowed_base_urls=[]))
     spec["datasets"] = {name: _by_column(rows) for name, rows in spec.get("datasets", {}).items()}
-    text = (
-        json.dumps(spec, separators=(",", ":")).replace(f'"{INK}"', '"currentColor"').replace("<", "\\u003c")
-    )
+    text = json.dumps(spec, separators=(",", ":"))
+    text = text.replace(f'"{INK}"', '"currentColor"')
+    text = text.replace("<", "\\u003c")  # so that no name in the data can end the script
     label = html.escape(spec.get("description", "Chart")).replace("\n", " ")
     return (
         f'<div class="pf-chart"><div class="pf-view" role="img" aria-label="{label}">{svg}</div>'
@@ -47,21 +47,25 @@ def chart_html(chart: Any, static: bool = True) -> str:
 
 
 def _for_page(svg: str) -> str:
-    """Round the coordinates, and give gradients and clips names that no other chart on the page has."""
+    """Shorten the coordinates, and give gradients and clips names that no other chart on the page has."""
     prefix = f"c{next(_chart_numbers)}-"
 
+    def to_one_decimal(coordinates: re.Match[str]) -> str:
+        return re.sub(r"(\.\d)\d+", r"\1", coordinates[0])
+
     def tidy(tag: re.Match[str]) -> str:
-        text = re.sub(r'( id="|url\(#)', rf"\g<1>{prefix}", tag[0].replace(f'="{INK}"', '="currentColor"'))
-        return re.sub(
-            r'(?<= d=")[^"]+|(?<=translate\()[^)]+', lambda at: re.sub(r"(\.\d)\d+", r"\1", at[0]), text
-        )
+        text = tag[0].replace(f'="{INK}"', '="currentColor"')
+        text = re.sub(r'( id="|url\(#)', rf"\g<1>{prefix}", text)
+        return re.sub(r'(?<= d=")[^"]+|(?<=translate\()[^)]+', to_one_decimal, text)
 
     return re.sub(r"<[^>]+>", tidy, svg).replace("\n", " ")
 
 
 def _by_column(rows: list[dict[str, Any]]) -> dict[str, list]:
     """Less than half the size of rows. The loader turns them back."""
-    return {name: [row[name] for row in rows] for name in (rows[0] if rows else [])}
+    if not rows:
+        return {}
+    return {name: [row[name] for row in rows] for name in rows[0]}
 
 
 @cache  # bundling takes seconds

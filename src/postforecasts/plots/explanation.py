@@ -30,6 +30,13 @@ def plot_explanation(explanation: pd.DataFrame | pd.Series) -> alt.TopLevelMixin
     """Draw one row of :func:`explain_pretrained`: each cause's step, from the original to the adjusted forecast.
 
     The upper panel is the median, in the outcome's unit. The lower is the width, as a multiple of the original's.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> why = pf.explain_pretrained(pf.simulate_hub(1, 12))
+        >>> chart = pf.plot_explanation(why.iloc[0])
+        >>> chart.description == why["reason"].iloc[0]
+        True
     """
     rows = explanation.to_frame().T if isinstance(explanation, pd.Series) else explanation
     tables.require_columns(rows, ["median", "width_factor", "reason"], "Pass a row of `explain_pretrained`.")
@@ -37,14 +44,7 @@ def plot_explanation(explanation: pd.DataFrame | pd.Series) -> alt.TopLevelMixin
         len(rows) == 1, f"plot_explanation draws one forecast, not {len(rows):,}. Pick a row with `.iloc[0]`."
     )
     row = rows.iloc[0]
-    shifts, factors = (row.filter(like=prefix).astype(float) for prefix in ("shift:", "factor:"))
-    medians = row["original_median"] + shifts.cumsum()
-    parts = [_steps("Median", row["original_median"], medians, _difference)]
-    if np.isfinite(factors).all():  # a forecast that had no width has no factor
-        parts.append(
-            _steps("Width (original = 1)", 1, factors.cumprod(), lambda old, new: percent(new / old - 1, 0))
-        )
-    table = pd.concat(parts, ignore_index=True)
+    table = _all_steps(row)
 
     base = alt.Chart().encode(
         alt.Y("cause:N", sort=None, title=None),
@@ -66,13 +66,29 @@ def plot_explanation(explanation: pd.DataFrame | pd.Series) -> alt.TopLevelMixin
     return chart.properties(title=title)
 
 
+def _all_steps(row: pd.Series) -> pd.DataFrame:
+    shifts = row.filter(like="shift:").astype(float)
+    medians = row["original_median"] + shifts.cumsum()
+    parts = [_steps("Median", row["original_median"], medians, _difference)]
+    factors = row.filter(like="factor:").astype(float)
+    if np.isfinite(factors).all():  # a forecast that had no width has no factor
+        parts.append(_steps("Width (original = 1)", 1, factors.cumprod(), _growth))
+    return pd.concat(parts, ignore_index=True)
+
+
 def _difference(old: float, new: float) -> str:
     return f"{new - old:+,.0f}" if abs(new - old) >= 100 else f"{new - old:+.3g}"
 
 
+def _growth(old: float, new: float) -> str:
+    return percent(new / old - 1, 0)
+
+
 def _steps(panel: str, origin: float, ends: pd.Series, label: Callable[[float, float], str]) -> pd.DataFrame:
+    """A bar for each cause, from where the last one ended, and a final bar for the whole way."""
     causes = [LABELS[name.partition(":")[2]] for name in ends.index]
-    start, end = np.array([origin, *ends.iloc[:-1], origin]), np.array([*ends, ends.iloc[-1]])
+    start = np.array([origin, *ends.iloc[:-1], origin])
+    end = np.array([*ends, ends.iloc[-1]])
     return pd.DataFrame(
         {
             "panel": panel,

@@ -28,6 +28,12 @@ def plot_rounds(
 
     A panel's heading gives the change and the 95% interval of :func:`eval_methods`, whose arguments these are, and says
     if the record is too short to rely on that interval.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> updated = pf.update_predictions(pf.simulate_hub(1, 12), "cqr")
+        >>> pf.plot_rounds(updated, "target_type").description
+        'The WIS saved against the original forecasts in each round.'
     """
     table = rows_of_split(combined, training_set)
     by = [column for column in grouping(table, tables.as_list(summarise_by)) if column != "method"]
@@ -36,15 +42,7 @@ def plot_rounds(
 
 def rounds_chart(paired: pd.DataFrame, by: list[str]) -> alt.TopLevelMixin:
     """The same from rows with summed ``wis`` and ``original_wis``, as :func:`relative_changes` takes them."""
-    groups, keys = tables.groups(paired, [*by, "method"])
-    names = keys.apply(readable).agg(", ".join, axis=1)
-    table = pd.concat(
-        round_totals(own).assign(panel=f"{name}: {_heading(own)}")
-        for name, (_, own) in zip(names, paired.groupby(groups), strict=True)
-    )
-    table["saved"] = table["original_wis"] - table["wis"]
-    table["change"] = (-table["saved"] / table["original_wis"]).mask(table["saved"] == 0, 0).map(verdict)
-    table["side"] = np.sign(table["saved"]).map({1: "Better", -1: "Worse", 0: "Same"})
+    table = _saved_by_round(paired, by)
     sides = alt.Scale(domain=["Better", "Worse", "Same"], range=[BETTER, WORSE, METHOD_COLOURS["original"]])
     base = alt.Chart().encode(
         time_axis("round", table["round"], "Forecast date", padding=10),
@@ -58,14 +56,29 @@ def rounds_chart(paired: pd.DataFrame, by: list[str]) -> alt.TopLevelMixin:
     layers = [guide(y=0), stems, base.mark_circle(size=55, opacity=1)]
     description = "The WIS saved against the original forecasts in each round."
     chart = finish(layers, table, description, height=170, columns=1, free="y")
-    if len(names) > 1:
+    if table["panel"].nunique() > 1:
         chart.facet["header"]["labelExpr"] = "split(datum.value, '\\n')"
         return chart
     return chart.properties(title=alt.Title(table["panel"].iloc[0].split("\n"), fontSize=12, color=INK))
 
 
+def _saved_by_round(paired: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    groups, keys = tables.groups(paired, [*by, "method"])
+    names = keys.apply(readable).agg(", ".join, axis=1)
+    panels = []
+    for group, own in paired.groupby(groups):
+        panels.append(round_totals(own).assign(panel=f"{names.iloc[group]}: {_heading(own)}"))
+    table = pd.concat(panels)
+    table["saved"] = table["original_wis"] - table["wis"]
+    change = (-table["saved"] / table["original_wis"]).mask(table["saved"] == 0, 0)
+    table["change"] = change.map(verdict)
+    table["side"] = np.sign(table["saved"]).map({1: "Better", -1: "Worse", 0: "Same"})
+    return table
+
+
 def _heading(paired: pd.DataFrame) -> str:
-    change, record = relative_changes(paired, [], 0.95).iloc[0], record_of(paired)
+    change = relative_changes(paired, [], 0.95).iloc[0]
+    record = record_of(paired)
     lines = [
         verdict(change["relative_change"]),
         f"95% interval: {verdict_interval(change['lower'], change['upper'])}",

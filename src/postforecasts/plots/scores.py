@@ -17,12 +17,20 @@ PART_SCALE = alt.Scale(domain=PARTS, range=("#bbbbbb", "#ee7733", "#4477aa"))
 def plot_wis(scores: pd.DataFrame, by: str | None = None, facet_by: str | None = None) -> alt.TopLevelMixin:
     """Mean WIS as bars, split into dispersion, overprediction and underprediction.
 
-    ``scores`` is the result of :func:`score`, or forecasts to score. There is a bar for each value of ``by``
-    (by default the method, or else the model), and a panel with its own axis for each of ``facet_by``.
+    Args:
+        scores: The result of :func:`score`, or forecasts to score.
+        by: The column whose values get a bar each; by default ``method``, or else ``model``.
+        facet_by: The column whose values get a panel each, with its own axis.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> pf.plot_wis(pf.simulate_hub(1, 4), facet_by="target_type").description
+        'Mean WIS by model, split into dispersion, overprediction and underprediction.'
     """
     scores = tables.as_frame(scores)
-    scores = scores if "wis" in scores else score(scores)
-    by = by or ("method" if "method" in scores else "model")
+    if "wis" not in scores:
+        scores = score(scores)
+    by = by or _competitor(scores)
     summary = summarise_scores(scores, [by, *tables.as_list(facet_by)])
     table = _named(summary, by, facet_by).assign(**summary[[*PARTS, "wis"]])
     table = table.melt(["name", "panel", "wis"], list(PARTS), "part")
@@ -42,12 +50,21 @@ def plot_coverage(
 ) -> alt.TopLevelMixin:
     """Nominal against observed coverage; a calibrated forecaster follows the diagonal.
 
-    ``df`` holds forecasts, or the result of :func:`coverage`. ``kind`` is ``"interval"`` for central intervals
-    or ``"quantile"`` for the share of outcomes at or below each quantile. ``by`` is as in :func:`plot_wis`.
+    Args:
+        df: Forecasts, or the result of :func:`coverage`.
+        by: The column whose values get a line each; by default ``method``, or else ``model``.
+        facet_by: The column whose values get a panel each.
+        kind: ``"interval"`` for central intervals, or ``"quantile"`` for the share of outcomes at or below each
+            quantile.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> pf.plot_coverage(pf.simulate_hub(1, 4), kind="quantile").description
+        'Nominal against observed quantile coverage by model.'
     """
     df = tables.as_frame(df)
     require_known("kind", kind, ["interval", "quantile"])
-    by = by or ("method" if "method" in df else "model")
+    by = by or _competitor(df)
     summary = df if "quantile_coverage" in df else coverage(df, [by, *tables.as_list(facet_by)])
     table = _named(summary, by, facet_by).assign(nominal=summary[kind], observed=summary[f"{kind}_coverage"])
     table = table.dropna().groupby(["panel", "name", "nominal"], as_index=False, sort=False).mean()
@@ -64,7 +81,19 @@ def plot_coverage(
 
 
 def plot_interval_coverage(summary: pd.DataFrame, facet_by: str | None = None) -> alt.TopLevelMixin:
-    """Each method's coverage of the 50% and 90% intervals, from :func:`summarise_scores`, against the targets."""
+    """Each method's coverage of the 50% and 90% intervals as points, with the nominal levels dashed.
+
+    Args:
+        summary: The result of :func:`summarise_scores` by ``method``, or the ``changes`` of :func:`compare_methods`.
+        facet_by: The column whose values get a panel each.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> summary = pf.summarise_scores(pf.score_methods(pf.simulate_hub(1, 8), "cqr"))
+        >>> chart = pf.plot_interval_coverage(summary)
+        >>> [point["name"] for point in chart.data.values if point["interval"] == "90% interval"]
+        ['CQR', 'Original']
+    """
     summary = tables.as_frame(summary)
     columns = {"interval_coverage_50": "50% interval", "interval_coverage_90": "90% interval"}
     tables.require_columns(summary, ["method", *columns], "Pass the result of `summarise_scores`.")
@@ -85,19 +114,23 @@ def plot_interval_coverage(summary: pd.DataFrame, facet_by: str | None = None) -
 
 
 def plot_weights(weights: pd.DataFrame, facet_by: str | None = None) -> alt.TopLevelMixin:
-    """The result of :func:`ensemble_weights` stacked over forecast dates, averaged over everything else."""
+    """An ensemble's weights, stacked over forecast dates and averaged over everything else.
+
+    Args:
+        weights: The result of :func:`ensemble_weights`.
+        facet_by: The column whose values get a panel each.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> ensemble = pf.ensemble_models(pf.simulate_hub(1, 8), "inverse_wis")
+        >>> pf.plot_weights(pf.ensemble_weights(ensemble)).description
+        "The members' weights, stacked, by forecast date."
+    """
     weights = tables.as_frame(weights)
     needed = ["member", "weight", "forecast_date", *tables.as_list(facet_by)]
     tables.require_columns(weights, needed, "Pass the result of `ensemble_weights`.")
     require(len(weights), "There are no weights to draw.")
-    weights = weights.groupby([column for column in needed if column != "weight"], as_index=False)[
-        "weight"
-    ].sum()
-    table = _named(weights, "member", facet_by).assign(
-        date=weights["forecast_date"], weight=weights["weight"]
-    )
-    sums = table.pivot_table("weight", ["panel", "date"], "name", "sum", fill_value=0)
-    table = sums.div(sums.sum(axis=1), axis=0).stack().rename("weight").reset_index()
+    table = _shares_by_date(weights, facet_by)
     members = in_order(table["name"])
     table = table.assign(rank=table["name"].map(members.index))
     areas = alt.Chart().mark_area(interpolate="step", opacity=0.9)
@@ -109,6 +142,20 @@ def plot_weights(weights: pd.DataFrame, facet_by: str | None = None) -> alt.TopL
         tooltip=tooltips(table, name="Member", date="Forecast date", weight="Weight"),
     )
     return finish([areas], table, "The members' weights, stacked, by forecast date.")
+
+
+def _shares_by_date(weights: pd.DataFrame, facet_by: str | None) -> pd.DataFrame:
+    """Each member's share of each date's weight, which is 0 where it took no part."""
+    keys = ["member", "forecast_date", *tables.as_list(facet_by)]
+    totals = weights.groupby(keys, as_index=False)["weight"].sum()
+    table = _named(totals, "member", facet_by).assign(date=totals["forecast_date"], weight=totals["weight"])
+    sums = table.pivot_table("weight", ["panel", "date"], "name", "sum", fill_value=0)
+    shares = sums.div(sums.sum(axis=1), axis=0)
+    return shares.stack().rename("weight").reset_index()
+
+
+def _competitor(table: pd.DataFrame) -> str:
+    return "method" if "method" in table else "model"
 
 
 def _named(summary: pd.DataFrame, by: str, facet_by: str | None) -> pd.DataFrame:

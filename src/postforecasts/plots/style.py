@@ -11,7 +11,9 @@ import pandas as pd
 
 #: The colour of outcomes and guide lines. Pages replace it by their text colour, for the dark theme.
 INK = "#1b1b1b"
-WIDTH, HEIGHT = 560, 280
+WIDTH = 560
+HEIGHT = 280
+PANEL_HEIGHT = 150
 # From the palettes of Okabe and Ito and of Paul Tol; the darkest are lightened to show on a dark page.
 METHODS = {
     "original": ("Original", "#8c8c8c"),
@@ -56,22 +58,29 @@ def readable(values: pd.Series) -> pd.Series:
     ['Uniform QSA', 'my_own', 'cqr', 'CQR']
     """
     text = values.astype(str)
+    if values.name in VERBATIM:
+        return text
     taken = set(text)
-    free = {code: name for code, name in NAMES.items() if name not in taken}
-    return text if values.name in VERBATIM else text.replace(free)
+    return text.replace({code: name for code, name in NAMES.items() if name not in taken})
 
 
 def in_order(names: Iterable[Any]) -> list[Any]:
     """Distinct names as they come, but with the built-in methods first and in their usual order."""
     ranks: dict[Any, int] = {method: rank for rank, method in enumerate(METHODS)}
-    return sorted(dict.fromkeys(names), key=lambda name: ranks.get(_CODES.get(name, name), len(ranks)))
+
+    def rank_of(name: Any) -> int:
+        return ranks.get(_CODES.get(name, name), len(ranks))
+
+    return sorted(dict.fromkeys(names), key=rank_of)
 
 
 def colour_scale(names: Iterable[Any]) -> alt.Scale:
     """A method has the same colour everywhere, under either name; other names take the palette in turn."""
     names = in_order(names)
-    codes = [_CODES[name] if name in _CODES and _CODES[name] not in names else name for name in names]
-    spare = cycle(PALETTE["cqr" in codes :])  # the first is too like CQR's blue
+    # "CQR" stands for cqr, unless both are there.
+    code_of = {name: code for name, code in _CODES.items() if code not in names}
+    codes = [code_of.get(name, name) for name in names]
+    spare = cycle(PALETTE[1:] if "cqr" in codes else PALETTE)  # the first is too like CQR's blue
     return alt.Scale(domain=names, range=[METHOD_COLOURS.get(code) or next(spare) for code in codes])
 
 
@@ -87,12 +96,13 @@ def chart_data(table: pd.DataFrame) -> alt.InlineData:
             whole_days = (values == values.dt.normalize()).all()
             columns[str(name)] = values.dt.strftime("%Y-%m-%d" if whole_days else "%Y-%m-%dT%H:%MZ")
         elif pd.api.types.is_float_dtype(values):
-            columns[str(name)] = values.map(
-                lambda value: float(f"{value:.6g}") if np.isfinite(value) else None
-            )
-    return alt.InlineData(
-        values=json.loads(table.assign(**columns).to_json(orient="records", double_precision=10))
-    )
+            columns[str(name)] = values.map(_six_digits)
+    text = table.assign(**columns).to_json(orient="records", double_precision=10)
+    return alt.InlineData(values=json.loads(text))
+
+
+def _six_digits(value: float) -> float | None:
+    return float(f"{value:.6g}") if np.isfinite(value) else None
 
 
 def time_axis(field: str, times: pd.Series, title: str = "Target date", **scale: Any) -> alt.X:
@@ -105,19 +115,19 @@ def time_axis(field: str, times: pd.Series, title: str = "Target date", **scale:
 
 
 def tooltips(table: pd.DataFrame, **titles: str) -> list[alt.Tooltip]:
-    return [
-        alt.Tooltip(f"{field}:Q", title=title, format=",.4~r")
-        if pd.api.types.is_float_dtype(table[field])
-        else alt.Tooltip(f"{field}:N", title=title)
-        for field, title in titles.items()
-    ]
+    tips = []
+    for field, title in titles.items():
+        if pd.api.types.is_float_dtype(table[field]):
+            tips.append(alt.Tooltip(f"{field}:Q", title=title, format=",.4~r"))
+        else:
+            tips.append(alt.Tooltip(f"{field}:N", title=title))
+    return tips
 
 
 def guide(**position: float) -> alt.Chart:
     """A dashed line at fixed coordinates, drawn once however many rows the chart has."""
-    line = (
-        alt.Chart().transform_aggregate(rows="count()").mark_rule(color=INK, strokeDash=[4, 3], opacity=0.7)
-    )
+    one_row = alt.Chart().transform_aggregate(rows="count()")
+    line = one_row.mark_rule(color=INK, strokeDash=[4, 3], opacity=0.7)
     channels: dict[str, Any] = {axis: alt.datum(value) for axis, value in position.items()}
     return line.encode(**channels)
 
@@ -141,9 +151,9 @@ def finish(
     panels = list(dict.fromkeys(table["panel"])) if "panel" in table else []
     if len(panels) > 1:
         columns = min(columns, len(panels))
-        chart = chart.properties(
-            width=max(WIDTH // columns - 30, least_width), height=150 if height == HEIGHT else height
-        )
+        if height == HEIGHT:
+            height = PANEL_HEIGHT
+        chart = chart.properties(width=max(WIDTH // columns - 30, least_width), height=height)
         header = alt.Header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
         chart = chart.facet(alt.Facet("panel:N", title=None, sort=panels, header=header), columns=columns)
         chart = chart.resolve_scale(**dict.fromkeys(free, "independent"))
