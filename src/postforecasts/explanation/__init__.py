@@ -15,8 +15,8 @@ def sentences(explanation: pd.DataFrame) -> list[str]:
         return summary_sentences(explanation)
     if "balance" in explanation:
         return account_sentences(explanation)
-    subjects = explanation.loc[:, :"forecast_date"].iloc[:, :-1].to_numpy()
-    return [
-        f"{', '.join(map(str, names))}. {why}"
-        for names, why in zip(subjects, explanation["reason"], strict=True)
-    ]
+    subject = explanation.columns[: explanation.columns.get_loc("forecast_date")]
+    lines = []
+    for names, reason in zip(explanation[subject].to_numpy(), explanation["reason"], strict=True):
+        lines.append(f"{', '.join(map(str, names))}. {reason}")
+    return lines

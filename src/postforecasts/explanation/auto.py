@@ -9,9 +9,8 @@ from postforecasts.core.results import Predictions, collect_predictions
 from postforecasts.methods.auto import CANDIDATES
 
 _WEIGHTS = [f"{tables.WEIGHT_PREFIX}{name}" for name in ("original", *CANDIDATES)]
-_FITTED = [
-    f"{tables.FITTED_PREFIX}{name}" for name in ("history", *(f"evidence_{name}" for name in CANDIDATES))
-]
+_HISTORY = f"{tables.FITTED_PREFIX}history"
+_FITTED = [_HISTORY, *(f"{tables.FITTED_PREFIX}evidence_{name}" for name in CANDIDATES)]
 
 
 def explain_auto(updated: Predictions, latest: bool = True) -> pd.DataFrame:
@@ -25,20 +24,21 @@ def explain_auto(updated: Predictions, latest: bool = True) -> pd.DataFrame:
         updated: The result of :func:`update_predictions` with ``"auto"``.
         latest: Explain only the latest forecast date; False gives every date.
 
-    >>> import postforecasts as pf
-    >>> why = pf.explain_auto(pf.update_predictions(pf.simulate_hub(), "auto"))
-    >>> bool(np.allclose(why.original + why.recalibrated + why.persistence, 1))
-    True
+    Example:
+        >>> import postforecasts as pf
+        >>> why = pf.explain_auto(pf.update_predictions(pf.simulate_hub(1, 12), "auto"))
+        >>> bool(np.allclose(why.original + why.recalibrated + why.persistence, 1))
+        True
     """
     table = collect_predictions(updated)
     tables.require_columns(table, ["method", *_WEIGHTS, *_FITTED], "Run `update_predictions` with 'auto'.")
-    table = table[table["method"].isin(["auto", *table.loc[table[_FITTED[0]].notna(), "method"].unique()])]
+    renamed = table.loc[table[_HISTORY].notna(), "method"].unique()  # `configure` may have named it otherwise
+    table = table[table["method"].isin(["auto", *renamed])]
     require(len(table), "The table holds no rows of `auto`.")
     groups = ["model", "target_type", *tables.present(table, tables.KNOWN_TASKS)]
     untouched = dict(zip(_WEIGHTS, (1, 0, 0), strict=True))
-    means = (
-        table.fillna(untouched).groupby([*groups, "forecast_date"], dropna=False)[_WEIGHTS + _FITTED].mean()
-    )
+    by_round = table.fillna(untouched).groupby([*groups, "forecast_date"], dropna=False)
+    means = by_round[[*_WEIGHTS, *_FITTED]].mean()
     means = means.rename(columns=lambda column: column.partition(":")[2]).reset_index()
     if latest:
         means = means.drop_duplicates(groups, keep="last").reset_index(drop=True)
@@ -48,9 +48,12 @@ def explain_auto(updated: Predictions, latest: bool = True) -> pd.DataFrame:
 def _reason(row: pd.Series) -> str:
     if np.isnan(row["evidence_recalibrated"]) and np.isnan(row["evidence_persistence"]):
         return "Left unchanged: no candidate has an out-of-sample record yet."
-    records = []
-    for name in CANDIDATES:
-        evidence = row[f"evidence_{name}"]
-        record = f"past {'gain' if evidence > 0 else 'loss'} {abs(evidence):.1f} standard errors"
-        records.append(f"{row[name]:.0%} {name} ({'no record yet' if np.isnan(evidence) else record})")
-    return f"From {row['history']:.0f} known dates: {row['original']:.0%} original, {', '.join(records)}."
+    shares = [f"{row[name]:.0%} {name} ({_record(row[f'evidence_{name}'])})" for name in CANDIDATES]
+    return f"From {row['history']:.0f} known dates: {row['original']:.0%} original, {', '.join(shares)}."
+
+
+def _record(evidence: float) -> str:
+    if np.isnan(evidence):
+        return "no record yet"
+    result = "gain" if evidence > 0 else "loss"
+    return f"past {result} {abs(evidence):.1f} standard errors"

@@ -1,7 +1,7 @@
 """Why ``pretrained`` moved each forecast, in numbers and in words."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from postforecasts.core.arrays import Bools, Floats, divide
 from postforecasts.core.errors import require
 from postforecasts.core.knowledge import Knowledge
 from postforecasts.core.levels import centre
-from postforecasts.core.panel import Panel
+from postforecasts.core.panel import Forecasts, Panel
 from postforecasts.core.protocols import Protocol
 from postforecasts.core.results import Predictions, collect_predictions
 from postforecasts.crossval import Loop, unadjusted
@@ -22,40 +22,55 @@ from postforecasts.methods.pretrained.method import LEFT_ALONE, situations
 from postforecasts.methods.pretrained.model import Coefficients, blend, verdict
 from postforecasts.methods.pretrained.stored import shipped
 
-#: For each cause, its features and how to say that it pushed up or down. The first takes what the others leave.
+
+class Cause(NamedTuple):
+    """A group of features, and how to say that it pushed up or down."""
+
+    features: tuple[str, ...]
+    up: str
+    down: str
+
+
+#: What moves the median, and what changes the width. The first cause of each takes what the others leave.
 SHIFTS = {
-    "latest": ((), "the latest reports are above the forecast", "the latest reports are below the forecast"),
-    "trend": (
+    "latest": Cause(
+        (), "the latest reports are above the forecast", "the latest reports are below the forecast"
+    ),
+    "trend": Cause(
         ("own_trend", "shared_trend", "earlier_trend"),
         "the reports have been rising",
         "the reports have been falling",
     ),
-    "revisions": (
+    "revisions": Cause(
         ("revision",),
         "the latest report is usually revised upwards",
         "the latest report is usually revised downwards",
     ),
-    "usual_level": (
+    "usual_level": Cause(
         ("usual_level",),
         "the latest report is below the last half year's level",
         "the latest report is above the last half year's level",
     ),
-    "last_year": (("last_year",), "these weeks saw a rise a year ago", "these weeks saw a fall a year ago"),
+    "last_year": Cause(
+        ("last_year",), "these weeks saw a rise a year ago", "these weeks saw a fall a year ago"
+    ),
 }
 FACTORS = {
-    "movement": (
+    "movement": Cause(
         (),
         "the forecast is narrow for how much the outcomes move",
         "the forecast is wide for how much the outcomes move",
     ),
-    "record": (
+    "record": Cause(
         ("miss_recent", "miss_season", "miss_local"),
         "recent errors were large",
         "recent errors were small",
     ),
-    "trend": (("growth",), "the outcomes are growing", "the outcomes are falling"),
-    "revisions": (("revision_size",), "recent reports were much revised", "recent reports were much revised"),
-    "disagreement": (
+    "trend": Cause(("growth",), "the outcomes are growing", "the outcomes are falling"),
+    "revisions": Cause(
+        ("revision_size",), "recent reports were much revised", "recent reports were much revised"
+    ),
+    "disagreement": Cause(
         ("gap", "disagreement"),
         "recent reports disagree with the forecast",
         "the reports agree with the forecast",
@@ -87,44 +102,56 @@ def explain_pretrained(
         latest: Explain only each model's latest round; False gives every round.
         max_harm: Explain it under this limit. A result of ``guarded``, without ``pretrained``, brings its own.
 
-    >>> import postforecasts as pf
-    >>> why = explain_pretrained(pf.simulate_hub())
-    >>> bool(np.allclose(why.original_median + why.filter(like="shift:").sum(axis=1), why["median"]))
-    True
+    Example:
+        >>> import postforecasts as pf
+        >>> why = explain_pretrained(pf.simulate_hub(1, 12))
+        >>> bool(np.allclose(why.original_median + why.filter(like="shift:").sum(axis=1), why["median"]))
+        True
     """
     table = collect_predictions(df)
-    limited = _limited_rows(table) if max_harm is None else None
-    if "method" in table:
-        table = table[table["method"] == "original"].drop(columns="method")
-        require(len(table), "The table holds no rows of `original`. Pass the unadjusted forecasts.")
-    forecasts, wanted = unadjusted(table), None
-    if latest:
-        origins = pd.Series(forecasts.origin_days)
-        last = origins.groupby(forecasts.series(("location", "horizon"))).transform("max")
-        wanted = (origins == last).to_numpy()
+    forecasts = unadjusted(_original_rows(table))
     rule = Protocol("realtime", None, reporting_delay, 1)
-    knowledge, issued = rule.knowledge(forecasts, versions), None
-    if max_harm is not None:
+    knowledge = rule.knowledge(forecasts, versions)
+    if max_harm is None:
+        issued = _issued_in(table, forecasts)
+    else:
         issued = Loop(forecasts, rule, knowledge).run(configure("guarded", max_harm=max_harm))
-    elif limited is not None:
-        require(
-            len(limited) == len(table),
-            "The adjusted forecasts lack some originals. Filter all methods alike.",
-        )
-        steps = {name: limited[name].to_numpy() for name in _STEPS}
-        issued = [
-            replace(panel, parameters={name: values[panel.rows] for name, values in steps.items()})
-            for panel in unadjusted(limited).panels
-        ]
+    wanted = _in_latest_rounds(forecasts) if latest else None
     return explain(knowledge, wanted, issued=issued)
 
 
-def _limited_rows(table: pd.DataFrame) -> pd.DataFrame | None:
-    """The rows of the table's first form of ``pretrained``, if all its forms are under a limit."""
+def _original_rows(table: pd.DataFrame) -> pd.DataFrame:
+    if "method" not in table:
+        return table
+    rows = table[table["method"] == "original"].drop(columns="method")
+    require(len(rows), "The table holds no rows of `original`. Pass the unadjusted forecasts.")
+    return rows
+
+
+def _in_latest_rounds(forecasts: Forecasts) -> Bools:
+    """Whether each forecast is from the last round of its model and target."""
+    origins = pd.Series(forecasts.origin_days)
+    last = origins.groupby(forecasts.series(("location", "horizon"))).transform("max")
+    return (origins == last).to_numpy()
+
+
+def _issued_in(table: pd.DataFrame, originals: Forecasts) -> list[Panel] | None:
+    """The table's first form of ``pretrained``, with the limit's steps, if all its forms are under a limit."""
     if not {LEFT_ALONE, *_STEPS, "method"} <= set(table.columns):
         return None
-    own = table[table[LEFT_ALONE].notna()]
-    return own[own["method"] == own["method"].iloc[0]] if len(own) and own[_STEPS[0]].notna().all() else None
+    forms = table[table[LEFT_ALONE].notna()]
+    if not len(forms) or forms[_STEPS[0]].isna().any():
+        return None
+    rows = forms[forms["method"] == forms["method"].iloc[0]]
+    require(
+        len(rows) == len(originals.table),
+        "The adjusted forecasts lack some originals. Filter all methods alike.",
+    )
+    steps = {name: rows[name].to_numpy() for name in _STEPS}
+    return [
+        replace(panel, parameters={name: values[panel.rows] for name, values in steps.items()})
+        for panel in unadjusted(rows).panels
+    ]
 
 
 def explain(
@@ -140,11 +167,14 @@ def explain(
     parts = []
     for known in knowledge:
         for chosen, situation in situations(known):
-            kept = known.members[chosen] & (True if wanted is None else wanted[chosen])
+            kept = known.members[chosen]
+            if wanted is not None:
+                kept = kept & wanted[chosen]
             if kept.any():
                 columns = _causes(coefficients or shipped().coefficients, situation, kept)
                 parts.append(pd.DataFrame(columns, index=chosen[kept]))
     causes = pd.concat(parts)
+    # A later kind of knowledge goes over an earlier one.
     causes = causes[~causes.index.duplicated(keep="last")].sort_index()
     if issued is not None:
         causes = _with_limit(causes, knowledge[0].forecasts.panels, issued)
@@ -155,7 +185,8 @@ def explain(
 
 def summary_sentences(explanation: pd.DataFrame) -> list[str]:
     """For each model and target, what was done on the whole, and the reason for the largest move."""
-    lines, groups = [], ["model", "target_type", *tables.present(explanation, tables.KNOWN_TASKS)]
+    lines = []
+    groups = ["model", "target_type", *tables.present(explanation, tables.KNOWN_TASKS)]
     for names, own in explanation[~explanation["left_alone"]].groupby(groups, dropna=False):
         moves = own["median"] - own["original_median"]
         largest = own.iloc[int(moves.abs().argmax())]
@@ -168,29 +199,36 @@ def summary_sentences(explanation: pd.DataFrame) -> list[str]:
 
 
 def _causes(coefficients: Coefficients, situation: Situation, kept: Bools) -> dict[str, Any]:
+    """The columns of the explanation. ``old`` and ``new`` are medians on the method's square-root scale."""
     numbers = {name: values[kept] for name, values in verdict(coefficients, situation).items()}
-    levels, quantiles = situation.series.levels, situation.series.quantiles[kept]
-    adjusted, old = numbers["left_alone"] == 0, numbers["median"]
+    levels = situation.series.levels
+    quantiles = situation.series.quantiles[kept]
+    adjusted = numbers["left_alone"] == 0
     trust = numbers["trust_centre"] * adjusted
+    old = numbers["median"]
     new = old + trust * (numbers["opinion"] - old)
 
-    def part(head: str, names: tuple[str, ...]) -> Floats:
-        return np.sum([coefficients[head][name] * numbers[name] for name in names], axis=0)
+    def part(head: str, features: tuple[str, ...]) -> Floats:
+        return np.sum([coefficients[head][name] * numbers[name] for name in features], axis=0)
 
-    def width(without: tuple[str, ...] = ()) -> Floats:
+    def width_without(features: tuple[str, ...]) -> Floats:
         others = {
-            head: numbers[head] / np.exp(part(head, without)) for head in ("width_below", "width_above")
+            head: numbers[head] / np.exp(part(head, features)) for head in ("width_below", "width_above")
         }
         return np.abs(blend(levels, quantiles, numbers | others) - new[:, None] ** 2).mean(axis=1)
 
     # new² − old² = (new − old)(new + old), so each step on the root scale has its exact share of the move.
-    shifts = {cause: trust * part("opinion", names) * (new + old) for cause, (names, *_) in SHIFTS.items()}
+    shifts = {name: trust * part("opinion", cause.features) * (new + old) for name, cause in SHIFTS.items()}
     shifts["latest"] = new**2 - old**2 - np.sum(list(shifts.values()), axis=0)
-    full, had_width = width(), np.ptp(quantiles, axis=1) > 0
-    total = divide(full, np.abs(quantiles - old[:, None] ** 2).mean(axis=1) * had_width, np.nan)
+
+    new_width = width_without(())
+    old_width = np.abs(quantiles - old[:, None] ** 2).mean(axis=1)
+    old_width[np.ptp(quantiles, axis=1) == 0] = 0  # exactly, whatever the square of a root left over
+    total = divide(new_width, old_width, np.nan)
     total[~adjusted | (len(levels) == 1)] = 1
-    factors = {cause: divide(full, width(names), 1) for cause, (names, *_) in FACTORS.items()}
+    factors = {name: divide(new_width, width_without(cause.features), 1) for name, cause in FACTORS.items()}
     factors["movement"] = divide(total, np.prod(list(factors.values()), axis=0), np.nan)
+
     # A forecast that is left alone may be negative, which the root scale cannot show.
     original = np.where(adjusted, old**2, centre(levels, np.sort(quantiles, axis=1)))
     return {
@@ -209,25 +247,31 @@ def _causes(coefficients: Coefficients, situation: Situation, kept: Bools) -> di
 
 def _with_limit(causes: pd.DataFrame, originals: list[Panel], issued: list[Panel]) -> pd.DataFrame:
     """Add the step from the method's proposal to what was issued."""
-
-    def measured(panel: Panel) -> pd.DataFrame:
-        quantiles = np.sort(panel.quantiles, axis=1)
-        median = median_and_spread(panel.levels, root(quantiles))[0] ** 2
-        steps = {name: panel.parameters[name][:, 0] for name in _STEPS if name in panel.parameters}
-        width = np.abs(quantiles - median[:, None]).mean(axis=1)
-        return pd.DataFrame({"median": median, "width": width, **steps}, index=panel.forecasts)
-
-    old, new = (pd.concat(map(measured, panels)).loc[causes.index] for panels in (originals, issued))
+    old = pd.concat([_measured(panel) for panel in originals]).loc[causes.index]
+    new = pd.concat([_measured(panel) for panel in issued]).loc[causes.index]
     median = new["median"].mask(causes["left_alone"], causes["median"])
-    proposed = causes["width_factor"]
-    factor = pd.Series(divide(new["width"], old["width"], 1), causes.index).mask(causes["left_alone"], 1)
-    factor = factor.where(proposed.notna())
-    causes.insert(causes.columns.get_loc("width_factor"), "shift:limit", median - causes["median"])
-    causes.insert(causes.columns.get_loc("trust_centre"), "factor:limit", factor / proposed)
-    steps = new[_STEPS].rename(columns=lambda name: name.partition(":")[2])
-    return causes.assign(median=median, width_factor=factor, **steps)[
-        [*causes.columns[:-1], *steps, "reason"]
-    ]
+    factor = pd.Series(divide(new["width"], old["width"], 1), causes.index)
+    factor = factor.mask(causes["left_alone"], 1).where(causes["width_factor"].notna())
+
+    result = causes.assign(median=median, width_factor=factor)
+
+    def insert_before(column: str, name: str, values: pd.Series) -> None:
+        result.insert(result.columns.get_loc(column), name, values)
+
+    insert_before("width_factor", "shift:limit", median - causes["median"])
+    insert_before("trust_centre", "factor:limit", factor / causes["width_factor"])
+    for step in _STEPS:
+        insert_before("reason", step.removeprefix(tables.FITTED_PREFIX), new[step])
+    return result
+
+
+def _measured(panel: Panel) -> pd.DataFrame:
+    """Each forecast's median and width, and the limit's steps if the panel has them."""
+    quantiles = np.sort(panel.quantiles, axis=1)
+    median = median_and_spread(panel.levels, root(quantiles))[0] ** 2
+    width = np.abs(quantiles - median[:, None]).mean(axis=1)
+    steps = {name: panel.parameters[name][:, 0] for name in _STEPS if name in panel.parameters}
+    return pd.DataFrame({"median": median, "width": width, **steps}, index=panel.forecasts)
 
 
 def _sentence(row: dict) -> str:
@@ -235,34 +279,43 @@ def _sentence(row: dict) -> str:
         return f"Left alone: {row['reason']}."
     if row.get("median_step", 1) == row.get("spread_step", 1) == 1:
         return _why(row, row["median"], row["width_factor"])
-    proposal = _why(
-        row, row["median"] - row["shift:limit"], float(divide(row["width_factor"], row["factor:limit"], 1))
-    )
+    proposed_median = row["median"] - row["shift:limit"]
+    proposed_factor = float(divide(row["width_factor"], row["factor:limit"], 1))
     return (
-        f"{proposal} The limit then let through {row['median_step']:.0%} of the change in the median, and "
-        f"{row['spread_step']:.0%} of that in the width."
+        f"{_why(row, proposed_median, proposed_factor)} The limit then let through {row['median_step']:.0%} of the "
+        f"change in the median, and {row['spread_step']:.0%} of that in the width."
     )
 
 
-def _why(row: dict, new: float, factor: float) -> str:
+def _why(row: dict, median: float, factor: float) -> str:
+    on_median = _why_median(row, median)
+    if np.isnan(factor):
+        return f"{on_median} Given a spread, as it had none."
+    if abs(factor - 1) <= NOTICEABLE:
+        return on_median
+    verb = "Widened" if factor > 1 else "Narrowed"
+    return f"{on_median} {verb} {_size(factor)}: {_strongest(row, 'factor', FACTORS, factor > 1)}."
+
+
+def _why_median(row: dict, new: float) -> str:
     old = row["original_median"]
     if abs(new - old) <= NOTICEABLE * old:
-        first = "The median stays."
-    else:
-        size = _size(new / old) if old else "from zero"
-        why = _strongest({cause: row[f"shift:{cause}"] for cause in SHIFTS}, SHIFTS, new > old)
-        first = f"{'Raised' if new > old else 'Lowered'} {size}: {why}."
-    if np.isnan(factor):
-        return f"{first} Given a spread, as it had none."
-    if abs(factor - 1) <= NOTICEABLE:
-        return first
-    why = _strongest({cause: row[f"factor:{cause}"] for cause in FACTORS}, FACTORS, factor > 1)
-    return f"{first} {'Widened' if factor > 1 else 'Narrowed'} {_size(factor)}: {why}."
+        return "The median stays."
+    verb = "Raised" if new > old else "Lowered"
+    size = _size(new / old) if old else "from zero"
+    return f"{verb} {size}: {_strongest(row, 'shift', SHIFTS, new > old)}."
 
 
 def _size(factor: float) -> str:
     return f"{factor:,.0f}-fold" if factor >= 3 else f"{abs(factor - 1):.0%}"
 
 
-def _strongest(pushes: dict[str, float], wording: dict, upwards: bool) -> str:
-    return wording[(max if upwards else min)(pushes, key=pushes.__getitem__)][1 if upwards else 2]
+def _strongest(row: dict, kind: str, causes: dict[str, Cause], upwards: bool) -> str:
+    """The words of the cause that pushed hardest in that direction."""
+
+    def push(name: str) -> float:
+        return row[f"{kind}:{name}"]
+
+    if upwards:
+        return causes[max(causes, key=push)].up
+    return causes[min(causes, key=push)].down
