@@ -55,17 +55,72 @@ def readable_changes(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def changes_text(comparison: Comparison) -> str:
-    blocks = [
-        f"{printable(title)}\n{aligned(readable_changes(rows), FORMATS)}"
-        for title, rows in _sections(comparison)
-    ]
+    blocks = []
+    for title, rows in _sections(comparison):
+        blocks.append(f"{printable(title)}\n{aligned(readable_changes(rows), FORMATS)}")
     return "\n\n".join(blocks)
 
 
 def hindsight_text(comparison: Comparison) -> list[str]:
     if comparison.hindsight is None:
         return []
-    return [f"{HINDSIGHT}\n{BOTH_WAYS}\n{aligned(_readable_hindsight(comparison.hindsight), FORMATS)}"]
+    table = aligned(_readable_hindsight(comparison.hindsight), FORMATS)
+    return [f"{HINDSIGHT}\n{BOTH_WAYS}\n{table}"]
+
+
+def advice_text(comparison: Comparison) -> str:
+    lines = [f"  {printable(line)}" for line in _advice(comparison)]
+    return "\n".join(["Recommendation", *lines])
+
+
+def report_html(comparison: Comparison, source: str, scale: str) -> str:
+    body = [
+        "<h1>Does post-processing help?</h1>",
+        f"<p>Forecasts from <code>{escape(source)}</code>, scored on the {escape(scale)} scale. "
+        f"{LEARNT[comparison.outcomes]} {READING}</p>",
+        "<h2>Recommendation</h2>",
+        _list(_advice(comparison)),
+    ]
+    for title, rows in _sections(comparison):
+        body.append(f"<h2>{escape(title)}</h2>")
+        body += _charts(rows)
+        body.append(_table(readable_changes(rows)))
+    if comparison.hindsight is not None:
+        body.append(f"<h2>{HINDSIGHT}</h2><p>{BOTH_WAYS}</p>")
+        body.append(_table(_readable_hindsight(comparison.hindsight)))
+    notes = comparison.report.lines()
+    if notes:
+        body.append("<h2>Notes on the input</h2>")
+        body.append(_list(notes))
+    return _page("Post-processing methods compared", "".join(body))
+
+
+def _charts(changes: pd.DataFrame) -> list[str]:
+    # Altair is slow to import, and only a page needs it.
+    from postforecasts.plots.changes import RESULTS, plot_eval
+    from postforecasts.plots.embedding import chart_html
+    from postforecasts.plots.scores import plot_interval_coverage
+
+    charts = []
+    adjusted = changes["method"] != "original"
+    if adjusted.any():
+        charts.append(plot_eval(changes.loc[adjusted, list(RESULTS)]))
+    if changes[list(COVERAGES)].notna().any(axis=None):
+        charts.append(plot_interval_coverage(changes))
+    return [chart_html(chart) for chart in charts]
+
+
+def _page(title: str, body: str) -> str:
+    from postforecasts.plots.embedding import chart_script, chart_style
+
+    # Either of these inside the script would end it early.
+    script = chart_script().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{STYLE}{chart_style()}</style></head>\n"
+        f"<body>{body}<script>{script}</script></body></html>\n"
+    )
 
 
 def _readable_hindsight(hindsight: pd.DataFrame) -> pd.DataFrame:
@@ -76,43 +131,8 @@ def _table(table: pd.DataFrame) -> str:
     return f'<div class="table">{as_text(table, FORMATS).to_html(index=False, border=0, escape=True)}</div>'
 
 
-def advice_text(comparison: Comparison) -> str:
-    return "\n".join(["Recommendation", *(f"  {printable(line)}" for line in _advice(comparison))])
-
-
-def report_html(comparison: Comparison, source: str, scale: str) -> str:
-    from postforecasts.plots.changes import RESULTS, plot_eval
-    from postforecasts.plots.embedding import chart_html, chart_script, chart_style
-    from postforecasts.plots.scores import plot_interval_coverage
-
-    body = [
-        "<h1>Does post-processing help?</h1>",
-        f"<p>Forecasts from <code>{escape(source)}</code>, scored on the {escape(scale)} scale. "
-        f"{LEARNT[comparison.outcomes]} {READING}</p>",
-        "<h2>Recommendation</h2>",
-        _list(_advice(comparison)),
-    ]
-    for title, rows in _sections(comparison):
-        body.append(f"<h2>{escape(title)}</h2>")
-        if (adjusted := rows["method"] != "original").any():
-            body.append(chart_html(plot_eval(rows.loc[adjusted, list(RESULTS)])))
-        if rows[list(COVERAGES)].notna().any(axis=None):
-            body.append(chart_html(plot_interval_coverage(rows)))
-        body.append(_table(readable_changes(rows)))
-    if comparison.hindsight is not None:
-        body += [f"<h2>{HINDSIGHT}</h2><p>{BOTH_WAYS}</p>", _table(_readable_hindsight(comparison.hindsight))]
-    if notes := comparison.report.lines():
-        body += ["<h2>Notes on the input</h2>", _list(notes)]
-    script = chart_script().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Post-processing methods compared</title><style>{STYLE}{chart_style()}</style></head>\n"
-        f"<body>{''.join(body)}<script>{script}</script></body></html>\n"
-    )
-
-
 def _groups(changes: pd.DataFrame) -> list[str]:
+    """The columns that a comparison is grouped by, which stand before ``method``."""
     return list(changes.columns[: changes.columns.get_loc("method")])
 
 

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from postforecasts.core.errors import PostforecastsError, require
+from postforecasts.core.errors import PostforecastsError
 from postforecasts.core.progress import track
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.opening import Hub
@@ -17,6 +17,7 @@ from postforecasts.hub.read.partitions import Partition
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 POLL_SECONDS = 2
+DASK_LOGS = ("distributed", "distributed.client", "tornado.application")
 
 Result = TypeVar("Result")
 Work = Callable[[Reader, Partition, Findings], list[Result]]
@@ -26,8 +27,10 @@ def over_partitions(
     hub: Hub, work: Work[Result], scheduler: str | None, progress: str | None
 ) -> Iterator[Result]:
     """Yield the results in the order of the partitions, then make the checks that need them all."""
-    here = (_run(work, hub.reader, partition) for partition in hub.partitions)
-    finished = here if scheduler is None else _on_cluster(hub, work, scheduler)
+    if scheduler is None:
+        finished: Iterator = (_run(work, hub.reader, partition) for partition in hub.partitions)
+    else:
+        finished = _on_cluster(hub, work, scheduler)
     for results, findings in track(finished, len(hub.partitions), progress):
         hub.findings.merge(findings)
         yield from results
@@ -52,7 +55,7 @@ def _on_cluster(hub: Hub, work: Work[Result], scheduler: str) -> Iterator[tuple[
 
 @contextmanager
 def _connected(scheduler: str) -> Iterator[Any]:
-    """A client whose failures are ours to word, without the tracebacks that Dask logs on the way."""
+    """A client whose failures are ours to word."""
     try:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
@@ -64,15 +67,9 @@ def _connected(scheduler: str) -> Iterator[Any]:
         def __del__(self) -> None:
             """One that never connected would wait for its scheduler again, and print a traceback."""
 
-    client, logs = (
-        None,
-        list(map(logging.getLogger, ("distributed", "distributed.client", "tornado.application"))),
-    )
-    levels = [log.level for log in logs]
+    client = None
     try:
-        for log in logs:
-            log.setLevel(logging.CRITICAL + 1)
-        with Connection(scheduler, timeout=CONNECT_SECONDS, set_as_default=False) as client:
+        with _without_logs(), Connection(scheduler, timeout=CONNECT_SECONDS, set_as_default=False) as client:
             yield client
     except KilledWorker as error:
         remedy = "Give them more memory, or narrow the input with filters."
@@ -81,16 +78,24 @@ def _connected(scheduler: str) -> Iterator[Any]:
         if client is None:
             remedy = "Start one with `dask scheduler`, or check the address."
             raise PostforecastsError(f"Cannot reach a Dask scheduler at {scheduler}. {remedy}") from error
-        if isinstance(error, CancelledError | CommClosedError) or type(error).__module__.startswith(
-            "distributed"
-        ):
-            raise PostforecastsError(
-                f"Lost the Dask scheduler at {scheduler}. Restart it, and run again."
-            ) from error
+        is_from_dask = type(error).__module__.startswith("distributed")
+        if is_from_dask or isinstance(error, CancelledError | CommClosedError):
+            remedy = "Restart it, and run again."
+            raise PostforecastsError(f"Lost the Dask scheduler at {scheduler}. {remedy}") from error
         raise
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a traceback for each failure on its way to us."""
+    levels = {name: logging.getLogger(name).level for name in DASK_LOGS}
+    try:
+        for name in DASK_LOGS:
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        yield
     finally:
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)
+        for name, level in levels.items():
+            logging.getLogger(name).setLevel(level)
 
 
 def _wait(future: Any, client: Any, scheduler: str) -> None:
@@ -108,8 +113,6 @@ def _wait(future: Any, client: Any, scheduler: str) -> None:
                 deadline = time.monotonic() + WORKER_SECONDS
                 message = "The Dask scheduler at %s has no worker. Waiting up to %g seconds for one."
                 logging.getLogger("postforecasts").warning(message, scheduler, WORKER_SECONDS)
-            else:
-                require(
-                    time.monotonic() < deadline,
-                    f"{scheduler} has no workers. Start some: dask worker {scheduler}",
-                )
+            elif time.monotonic() >= deadline:
+                remedy = f"Start some: dask worker {scheduler}"
+                raise PostforecastsError(f"{scheduler} has no workers. {remedy}") from None

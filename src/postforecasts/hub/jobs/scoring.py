@@ -40,12 +40,13 @@ class Scale:
         """Refuse negative values by file and row, or say that they are clipped."""
         if self.name == "natural":
             return
+        has_outcome = ~np.isnan(rows["true_value"].to_numpy())
         for column, what in (("prediction", "prediction"), ("true_value", "outcome")):
-            negative = (rows[column].to_numpy() < 0) & ~np.isnan(rows["true_value"].to_numpy())
-            if self.name == "log" and not self.offset and (zero := (rows[column] <= 0).to_numpy()).any():
-                raise error_in(
-                    rows[zero], partition.names, f"the {what} has no log. Give an offset above zero."
-                )
+            values = rows[column].to_numpy()
+            if self.name == "log" and self.offset == 0 and (values <= 0).any():
+                problem = f"the {what} has no log. Give an offset above zero."
+                raise error_in(rows[values <= 0], partition.names, problem)
+            negative = (values < 0) & has_outcome
             if not negative.any():
                 continue
             if not self.clip_negative:
@@ -56,8 +57,11 @@ class Scale:
     def apply(self, panel: Panel) -> Panel:
         if self.name == "natural":
             return panel
-        quantiles, outcomes = (rescaled(a, self.name, self.offset) for a in (panel.quantiles, panel.outcomes))
-        return replace(panel, quantiles=quantiles, outcomes=outcomes)
+        return replace(
+            panel,
+            quantiles=rescaled(panel.quantiles, self.name, self.offset),
+            outcomes=rescaled(panel.outcomes, self.name, self.offset),
+        )
 
 
 def score_hub(
@@ -70,28 +74,39 @@ def score_hub(
     work = partial(_summed_scores, by, scale)
     parts = list(over_partitions(hub, work, scheduler, "Scoring" if verbose else None))
     hub.require_outcomes(parts)
-    stacked = pd.concat(parts, ignore_index=True)
-    metrics = tables.present(stacked, METRICS)
+    sums = pd.concat(parts, ignore_index=True)
+    sums = sums[sums["n:wis"] > 0]
+    metrics = tables.present(sums, METRICS)
     counts = [f"n:{metric}" for metric in metrics]
-    stacked = stacked[stacked["n:wis"] > 0]
-    columns = [column for column in stacked if column not in (*metrics, *counts)]
-    if "target_type" not in [column_named(name, stacked) for name in by]:
-        others = [column for column in columns if column != "target_type"]
-        mixed = mixes_targets(stacked, others, Findings() if split_targets else hub.findings)
-        columns = columns if mixed and split_targets else others
+
+    # The sums are always by target, whether or not that was asked for.
+    columns = [column for column in sums if column not in (*metrics, *counts)]
+    if "target_type" not in [column_named(name, sums) for name in by]:
+        without_target = [column for column in columns if column != "target_type"]
+        if not split_targets:
+            mixes_targets(sums, without_target, hub.findings)
+        if not split_targets or _has_one_target(sums, without_target):
+            columns = without_target
     if "quantile" not in columns:
         check_levels(hub.findings)
-    totals = sum_by(stacked, columns, [*metrics, *counts])
+
+    totals = sum_by(sums, columns, [*metrics, *counts])
     means = {metric: totals[metric] / totals[f"n:{metric}"] for metric in metrics}
     return totals[columns].assign(**means, n=totals["n:wis"])
 
 
 def mixes_targets(sums: pd.DataFrame, by: list[str], findings: Findings) -> bool:
-    """Whether the groups average over targets, or set one model's target against another's."""
+    """Whether the groups mix targets, which is then also a finding."""
+    if _has_one_target(sums, by):
+        return False
+    findings.add(Kind.MIXED_TARGETS, *sorted(sums["target_type"].unique()))
+    return True
+
+
+def _has_one_target(sums: pd.DataFrame, by: list[str]) -> bool:
+    """False if a group averages over targets, or the groups set one model's target against another's."""
     groups = tables.group_codes(sums, [column for column in by if column != "model"])
-    if mixed := not tables.constant_columns(sums, groups, ["target_type"]):
-        findings.add(Kind.MIXED_TARGETS, *sorted(sums["target_type"].unique()))
-    return mixed
+    return bool(tables.constant_columns(sums, groups, ["target_type"]))
 
 
 def sum_by(table: pd.DataFrame, by: list[str], values: list[str]) -> pd.DataFrame:
@@ -103,8 +118,9 @@ def summed(metrics: dict[str, Floats], groups: Ints) -> dict[str, np.ndarray]:
     """Each metric's sum by group, and as ``n:metric`` the number of values in it."""
     columns = {}
     for metric, values in metrics.items():
-        columns[metric] = np.bincount(groups, np.where(np.isnan(values), 0, values))
-        columns[f"n:{metric}"] = np.bincount(groups, ~np.isnan(values)).astype(np.int64)
+        is_scored = ~np.isnan(values)
+        columns[metric] = np.bincount(groups, np.where(is_scored, values, 0))
+        columns[f"n:{metric}"] = np.bincount(groups, is_scored).astype(np.int64)
     return columns
 
 
@@ -113,26 +129,25 @@ def _summed_scores(
 ) -> list[pd.DataFrame]:
     parts = []
     for rows in reader.models(partition, findings):
-        if rows["true_value"].notna().any():
-            columns = [column_named(name, rows) for name in by]
-            columns += [
-                name
-                for name in tables.present(rows, [*tables.VERSIONS, "target_type"])
-                if name not in columns
-            ]
-            scale.check(rows, partition, findings)
-            unused = [name for name in (*ORIGIN, *DESCRIPTIONS) if name not in columns]
-            forecasts, by_quantile = (
-                Forecasts(rows.drop(columns=unused, errors="ignore")),
-                "quantile" in columns,
-            )
-            see_levels(forecasts, findings)
-            check_unit(forecasts, forecasts.outcomes, "outcomes", findings)
-            keys = score_keys(forecasts, by_quantile)
-            codes, keys = tables.groups(keys, grouping(keys, columns))
-            parts.append(
-                keys.assign(
-                    **summed(metrics_of(list(map(scale.apply, forecasts.panels)), by_quantile), codes)
-                )
-            )
+        if rows["true_value"].isna().all():
+            continue
+        columns = [column_named(name, rows) for name in by]
+        columns += [
+            name for name in tables.present(rows, [*tables.VERSIONS, "target_type"]) if name not in columns
+        ]
+        scale.check(rows, partition, findings)
+        parts.append(_sums_of_model(rows, columns, scale, findings))
     return parts
+
+
+def _sums_of_model(rows: pd.DataFrame, columns: list[str], scale: Scale, findings: Findings) -> pd.DataFrame:
+    unused = [name for name in (*ORIGIN, *DESCRIPTIONS) if name not in columns]
+    forecasts = Forecasts(rows.drop(columns=unused, errors="ignore"))
+    see_levels(forecasts, findings)
+    check_unit(forecasts, forecasts.outcomes, "outcomes", findings)
+
+    by_quantile = "quantile" in columns
+    keys = score_keys(forecasts, by_quantile)
+    codes, groups = tables.groups(keys, grouping(keys, columns))
+    metrics = metrics_of([scale.apply(panel) for panel in forecasts.panels], by_quantile)
+    return groups.assign(**summed(metrics, codes))
