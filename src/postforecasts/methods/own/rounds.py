@@ -4,7 +4,7 @@ The rows are sorted by date once, so a round and its past are slices. Each repor
 days in which it stood, so the outcomes of a day are one comparison.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -93,10 +93,11 @@ class ModelRounds:
         forecasts = known.forecasts
         of_row = forecasts.forecast_of_row[rows]
         self._rows = rows
-        self._table = _shown_columns(forecasts, rows)
+        table = _shown_columns(forecasts, rows)
+        self._columns = _arrays(table)
         self._origins = forecasts.origin_days[of_row]
         self._last_days = known.last_days[of_row]
-        self.model = self._table["model"].iloc[0]
+        self.model = table["model"].iloc[0]
         self.days = np.unique(self._origins)
         self.forecasts = np.unique(of_row)
 
@@ -105,7 +106,7 @@ class ModelRounds:
             known.places[of_row], return_index=True, return_inverse=True
         )
         columns = [column for column in forecasts.series_columns if column not in SAME_OUTCOME]
-        name_of_place, names = tables.groups(take_rows(self._table, first, columns), columns)
+        name_of_place, names = tables.groups(take_rows(table, first, columns), columns)
         place_of_report = np.searchsorted(own_places, reports["place"])
         mentions = pd.DataFrame(
             {
@@ -115,9 +116,10 @@ class ModelRounds:
         )
         outcome_of_mention, outcomes = tables.groups(mentions, ["name", "day"])
         self._outcome_of_row, self._outcome_of_report = np.split(outcome_of_mention, [len(rows)])
-        self._outcomes = take_rows(names, outcomes["name"].to_numpy(), columns)
-        self._outcomes["target_end_date"] = _as_dates(outcomes["day"].to_numpy(), forecasts)
-        self._target_of_outcome = tables.group_codes(self._outcomes, ["target_type"])
+        outcome_keys = take_rows(names, outcomes["name"].to_numpy(), columns)
+        outcome_keys["target_end_date"] = _as_dates(outcomes["day"].to_numpy(), forecasts)
+        self._outcome_columns = _arrays(outcome_keys)
+        self._target_of_outcome = tables.group_codes(outcome_keys, ["target_type"])
         self._reports = {column: reports[column].to_numpy() for column in reports}
 
     def rows_on(self, day: int) -> Ints:
@@ -127,13 +129,13 @@ class ModelRounds:
     def tables_on(self, day: int) -> Round:
         now = self._span(day)
         values = self._outcomes_on(day, now)
-        is_known = ~np.isnan(values)
-
-        outcomes = _own_copy(self._outcomes.take(np.flatnonzero(is_known)))
-        outcomes["true_value"] = values[is_known]
-        past = _own_copy(self._table.iloc[: now.start])
-        past["true_value"] = values[self._outcome_of_row[: now.start]]
-        return Round(_own_copy(self._table.iloc[now]), outcomes, past)
+        known = np.flatnonzero(~np.isnan(values))
+        earlier = slice(0, now.start)
+        return Round(
+            forecasts=_table_of(self._columns, now),
+            outcomes=_table_of(self._outcome_columns, known, true_value=values[known]),
+            past=_table_of(self._columns, earlier, true_value=values[self._outcome_of_row[earlier]]),
+        )
 
     def _span(self, day: int) -> slice:
         return slice(*np.searchsorted(self._origins, [day, day + 1]))
@@ -145,7 +147,7 @@ class ModelRounds:
         # The whole round sees one table, so a final outcome must be fair to every forecast of its target.
         last_day = self._last_day_of_targets(now)[self._target_of_outcome[self._outcome_of_report]]
         stands &= ~reports["is_final"] | (reports["day"] <= last_day)
-        values = np.full(len(self._outcomes), np.nan)
+        values = np.full(len(self._target_of_outcome), np.nan)
         values[self._outcome_of_report[stands]] = reports["value"][stands]
         return values
 
@@ -180,7 +182,14 @@ def _as_dates(days: Ints, forecasts: Forecasts) -> np.ndarray:
     return days.astype("datetime64[D]").astype("datetime64[us]")
 
 
-def _own_copy(rows: pd.DataFrame) -> pd.DataFrame:
-    copy = rows.copy()
-    copy.index = pd.RangeIndex(len(copy))
-    return copy
+def _arrays(table: pd.DataFrame) -> dict[str, Any]:
+    """Tables are made from these several times faster than from the rows of another table."""
+    return {
+        name: column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        for name, column in table.items()
+    }
+
+
+def _table_of(columns: dict[str, Any], rows: slice | Ints, **more: Floats) -> pd.DataFrame:
+    own = {name: values[rows].copy() for name, values in columns.items()}
+    return pd.DataFrame(own | more, copy=False)
