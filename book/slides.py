@@ -50,7 +50,7 @@ data = None
 # Before we repair a forecast, we need a score.
 #
 # :::{revealjs-notes}
-# Chapter 1. Its exercises 1.1 and 1.4 fit here.
+# Chapter 1. Its exercise 1.4 fits here.
 # :::
 
 # %% [markdown]
@@ -436,7 +436,7 @@ misses = np.sort(np.maximum(q[0] - past, past - q[-1]))
 # Can we try a method, and bound beforehand what it may cost?
 #
 # :::{revealjs-notes}
-# Chapter 9. Exercises 9.1 and 9.3 fit here.
+# Chapter 9. Exercise 9.1 fits here.
 # :::
 
 # %% [markdown]
@@ -455,8 +455,16 @@ misses = np.sort(np.maximum(q[0] - past, past - q[-1]))
 
 # %%
 allowance = 0.05
-raised = q + 15
-excesses = [wis(raised, y) - (1 + allowance) * wis(q, y) for y in q]
+move = 15
+raised = q + move
+lowered = q - move
+
+
+def excess(issued, outcome):
+    return wis(issued, outcome) - (1 + allowance) * wis(q, outcome)
+
+
+excesses = [excess(raised, y) for y in q]
 
 # %% [markdown]
 # ### The most that one move can cost
@@ -499,26 +507,78 @@ excesses = [wis(raised, y) - (1 + allowance) * wis(q, y) for y in q]
 # ### The limit, and its conditions
 #
 # Whatever the method and the epidemic, a season's summed WIS is at most {{ allowance:.0% }} worse than the
-# original's,
+# original's, **on the outcomes as they stand**.
 #
 # :::{container} caveat
-# **provided that**
-#
-# - every round keeps the account at or below zero;
-# - every forecast is scored in the end;
-# - no outcome is revised once it is known.
-#
-# It is a limit on the sum. It says nothing of one place, one week, the log scale or coverage.
+# - A later revision of the outcomes can pass the limit.
+# - Every round must keep the account, and every forecast must be scored in the end.
+# - The limit is on the sum. It says nothing of one place, one week, the log scale or coverage.
 # :::
 #
 # {.ask}
-# Prove it in pairs. What can change the account?
+# Prove it in pairs. If nothing is revised, what can change the account?
 #
 # :::{revealjs-notes}
 # Only two things can. An outcome arrives, and a risk gives way to an excess that is no larger. Or a round is issued,
 # which keeps the rule; and it always can, by issuing the originals. So the account is never above zero. At the end it
-# is the sum of the excesses, and that is the claim. Then ask which condition real hubs break: the third, since
-# outcomes are revised, and a late revision can take a season past the limit.
+# is the sum of the excesses, and that is the claim. Then ask which step a revision breaks.
+# :::
+
+# %% [markdown]
+# ### A revision can pass the limit
+
+# %%
+reports = {"As first reported": 85, "As revised": 110}
+pd.DataFrame(
+    {
+        "The count": list(reports),
+        "Cases": list(reports.values()),
+        "Original WIS": [wis(q, y) for y in reports.values()],
+        "WIS after lowering": [wis(lowered, y) for y in reports.values()],
+        "Excess": [excess(lowered, y) for y in reports.values()],
+    }
+)
+
+# %% [markdown]
+# We lowered the forecast by {{ move }}. The first report showed a gain, and later rounds spent it. Then late cases
+# came in.
+#
+# {.ask}
+# What can the next round do? And what if the season is over?
+#
+# :::{revealjs-notes}
+# The numbers are invented; chapter 9 has a real case. The revision raises the account by
+# {{ excess(lowered, reports["As revised"]) - excess(lowered, reports["As first reported"]):.1f }}. If that takes it above zero, the next rounds issue
+# the originals until it has recovered. After the last round nothing can be done, and no round has warned us. First
+# reports are usually too low, so a method that lowers forecasts is the most exposed.
+# :::
+
+# %% [markdown]
+# ### Forecasts of one week share a risk
+
+# %%
+outcomes = np.arange(60, 141)
+curves = pd.DataFrame(index=pd.Index(outcomes, name="Outcome (cases)"))
+curves["Raised"] = [excess(raised, y) for y in outcomes]
+curves["Lowered"] = [excess(lowered, y) for y in outcomes]
+curves["Both together"] = curves["Raised"] + curves["Lowered"]
+risks = curves.max()
+drawn = curves.melt(var_name="Forecast", value_name="Excess (cases)", ignore_index=False).reset_index()
+book.diagrams.lines(drawn, "Outcome (cases)", "Excess (cases)", "Forecast", at_y=0)
+
+# %% [markdown]
+# Two rounds forecast the same week. We raised one forecast, and lowered the other.
+#
+# Each risks {{ risks["Raised"]:.1f }}. Their *joint risk* is only {{ risks["Both together"]:.1f }}.
+#
+# {.ask}
+# Why is it less than the sum? When is it not?
+#
+# :::{revealjs-notes}
+# Both forecasts will meet the same outcome, and it cannot be low and high at once. So add their excesses first, and
+# then take the highest point. Had both been raised, the peaks would coincide, and the joint risk would be the sum,
+# {{ 2 * risks["Raised"]:.1f }}. The account holds the joint risk, which leaves more to spend. The proof is unchanged,
+# and so is its condition: it holds on outcomes as they stand, and a later revision can pass the limit.
 # :::
 
 # %% [markdown]
@@ -531,7 +591,7 @@ excesses = [wis(raised, y) - (1 + allowance) * wis(q, y) for y in q]
 # {finding}`fig-account`
 #
 # {.caveat}
-# The account uses outcomes as they stood. A revision can take the season's sum past the limit.
+# The limit holds on outcomes as they stand. A later revision can pass it.
 #
 # :::{revealjs-notes}
 # The upper panel is the account of a hub's ensemble, and the lower one the share of the proposed change that each
@@ -549,7 +609,7 @@ excesses = [wis(raised, y) - (1 + allowance) * wis(q, y) for y in q]
 # Not out of sample: we designed the limit after seeing this season.
 #
 # {.caveat}
-# It bounds a season's sum, if every forecast is scored and no outcome is revised.
+# The limit holds on outcomes as they stand. A later revision can pass it.
 #
 # :::{revealjs-notes}
 # Each dot is one model and target in 2025-26, and its faint twin has no limit. Now return to the bets of the first
@@ -559,9 +619,11 @@ excesses = [wis(raised, y) - (1 + allowance) * wis(q, y) for y in q]
 # %% [markdown]
 # ### Whom does the limit protect?
 #
-# A team is ranked on the season's total.
-#
-# A hospital cares about its own town, in the peak week.
+# | Who | Cares about | Does the limit cover it? |
+# |:--|:--|:--|
+# | A team | The season's total, by which it is ranked | Yes, unless outcomes are later revised |
+# | A region | Its own season | No |
+# | A hospital | Its own town, in the peak week | No |
 #
 # {.ask}
 # What limit would the hospital ask for, and what would it cost?
@@ -619,8 +681,8 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 #
 # :::{revealjs-notes}
 # Chapter 10 builds the recipe step by step. It also uses pretrained, and runs under the limit on harm, with the hub's
-# own ensemble as the original. The conditions are the same as before: the limit is on a season's sum, and holds if
-# every forecast is scored and no outcome is revised.
+# own ensemble as the original. The conditions are the same as before: the limit is on a season's sum, it holds on
+# outcomes as they stand, and a later revision can pass it.
 # :::
 
 # %% [markdown]
@@ -686,15 +748,156 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 # :::
 
 # %% [markdown]
+# ### A method is one function
+
+
+# %% tags=["show-input"]
+def mine(forecasts, outcomes, past):
+    series = ["location", "target_type"]
+    latest = outcomes.groupby(series)["true_value"].last()
+    anchor = forecasts.join(latest, on=series)["true_value"]
+    original = forecasts["prediction"]
+    return 0.8 * original + 0.2 * anchor.fillna(original)
+
+
+# %%
+example = pf.simulate_hub(1, 4, models={"narrow": (0.4, 0)})
+tried = pf.update_predictions(example, pf.by_round(mine))
+assert not tried["mine"]["prediction"].equals(tried["original"]["prediction"])
+
+# %% [markdown]
+# It sees what a forecaster saw on the day, and returns a prediction for each row.
+#
+# {.ask}
+# What does this one do to the width? When will it help, and when will it harm?
+#
+# :::{revealjs-notes}
+# The three tables are this round's forecasts, the outcomes as they stood, and the model's earlier rounds. This method
+# moves each quantile a fifth of the way to the latest report. That narrows every interval by a fifth. It helps a model
+# that overshoots a peak, and harms during a steady rise, or if the intervals were too narrow already.
+# :::
+
+# %% [markdown]
+# ### Develop on three seasons, and test on nine
+#
+# Try your ideas on the hubs of 2025-26, without the limit on harm and with it:
+#
+# ```bash
+# postforecasts benchmark mine.py:mine
+# postforecasts benchmark mine.py:mine --max-harm 0.05
+# ```
+#
+# When your method is fixed, run it **once** on the national hubs:
+#
+# ```bash
+# postforecasts benchmark mine.py:mine --season test --seen development
+# ```
+#
+# {.caveat}
+# The limit holds on outcomes as they stand. The benchmark scores on final ones, so a revision can pass it.
+#
+# :::{revealjs-notes}
+# Students save their function in mine.py. The table gives ratios: a model's summed WIS with the method, over that
+# without it, so 0.9 is 10% better. Have them read the median model, the worst one, and the paired difference from
+# guarded with its interval. On a slow machine, develop on one season, with --season flusight_2025_26.
+# :::
+
+# %% [markdown]
+# ### Choosing is fitting
+
+# %%
+rng = np.random.default_rng(0)
+luck = 3  # per cent: the standard deviation of one method's result
+on_development, on_test = rng.normal(0, luck, (2, 2000, 20))
+rows = []
+for n_tried in range(1, 21):
+    best = on_development[:, :n_tried].argmax(axis=1, keepdims=True)
+    for seasons, gains in {"Seasons it was chosen on": on_development, "New seasons": on_test}.items():
+        rows.append((n_tried, seasons, np.take_along_axis(gains, best, axis=1).mean()))
+chosen = pd.DataFrame(rows, columns=["Methods tried", "Seasons", "Gain of the best method (% of WIS)"])
+book.diagrams.lines(chosen, "Methods tried", "Gain of the best method (% of WIS)", "Seasons")
+
+# %% [markdown]
+# Simulated: every method is useless, and wins or loses about {{ luck }}% by luck. We keep the best.
+#
+# {.ask}
+# You test, change one constant, and test again. What may you now claim?
+#
+# :::{revealjs-notes}
+# Only a result on seasons that the design has seen. Report the first run, and say that the second came after it. Real
+# variants of one idea are more alike than these independent methods, so the bias grows more slowly, but it does grow.
+# :::
+
+# %% tags=["study"]
+from postforecasts.datasets.project import data_file
+
+tested = pd.read_csv(data_file("first-test.csv")).set_index(["season", "method"])
+overall = tested.loc["All"].loc[["auto", "pretrained", "guarded"]]
+panels = {
+    "The average model": ["ratio", "lower", "upper"],
+    "The hubs' own ensembles": ["ensemble", "ensemble_lower", "ensemble_upper"],
+    "The worst model": ["worst"],
+}
+parts = []
+for title, columns in panels.items():
+    names = dict(zip(columns, ["relative_change", "lower", "upper"], strict=False))
+    parts.append((overall[columns] - 1).rename(columns=names).assign(data=title, protocol="As reported"))
+guarded = overall.loc["guarded"]
+in_germany = tested.loc[[("germany_2024_25", "guarded"), ("germany_2025_26", "guarded")]]
+left_out = tested.loc["germany_2024_25_are", "guarded"]
+assert in_germany["upper"].min() > 1
+
+# %% [markdown] tags=["study"]
+# (results)=
+# ### The results to beat
+
+# %% tags=["study"]
+book.diagrams.headline(pd.concat(parts).reset_index())
+
+# %% [markdown] tags=["study"]
+# On nine seasons of four national hubs, `guarded` made the median model {{ guarded["median"] - 1:verdict }}. In Germany
+# it did not help.
+#
+# {.caveat}
+# Out of sample, for the methods as first released. We left out one German target after seeing its result: its outcomes
+# were in another unit.
+#
+# {.small}
+# <a href="../book/results.html">All results</a>
+#
+# :::{revealjs-notes}
+# Left of zero is better, and the lines are 95% confidence intervals. With no limit, pretrained gains more, but its
+# worst model is {{ overall.loc["pretrained", "worst"] - 1:verdict }}, against {{ guarded["worst"] - 1:verdict }} for
+# guarded. On the target that we left out, guarded's median model scored {{ left_out["median"]:.1f }} times its original
+# WIS: the limit holds on outcomes as they stand, and those were later restated. The joint risk came after this test.
+# The results page has today's methods, each with the limit and without.
+# :::
+
+# %% [markdown]
+# ### Your project
+#
+# 1. Name a fault of today's forecasts, and write a method against it.
+# 2. Develop it on the three seasons of 2025-26. Keep a list of all that you try.
+# 3. Fix it, and run it once on the nine national seasons.
+# 4. Report the result with its interval, the worst model, and the difference from `guarded`.
+#
+# {.ask}
+# Which result would show that your idea was wrong? Write it down now.
+#
+# :::{revealjs-notes}
+# Hand out the project and the marking scheme at the end of chapter 11. A method that fails, and is tested and explained
+# well, is a good project.
+# :::
+
+# %% [markdown]
 # ### What to remember
 #
 # 1. Score with WIS, and give every gain its confidence interval.
 # 2. Learn only from what was known on the day.
 # 3. A method that helped last season can harm in the next.
-# 4. An account limits the harm to a season's summed WIS, if every forecast is scored and no outcome is revised.
+# 4. An account limits the harm to a season's summed WIS, on outcomes as they stand. A later revision can pass the limit.
 # 5. A result is out of sample only if neither the fit nor you had seen the data.
 #
 # :::{revealjs-notes}
-# Ask each student which of the five their own method is most likely to break. Then hand out the project of chapter
-# 11.
+# Ask each student which of the five their own method is most likely to break.
 # :::

@@ -18,7 +18,7 @@ from postforecasts.book.builder.execution import Run
 from postforecasts.book.builder.prose import Prose, References
 from postforecasts.book.builder.scripts import STUDY, Script, labels, tags, unnumbered, with_values
 from postforecasts.book.display import CHART, TABLE
-from postforecasts.core.errors import PostforecastsError, require_known
+from postforecasts.core.errors import PostforecastsError, require, require_known
 
 FOLDER = "slides"
 STATIC = Path(__file__).parent / "static"
@@ -57,17 +57,26 @@ def address(chapter: Script) -> str:
 
 def check_labels(scripts: list[Script]) -> None:
     """Refuse a deck that borrows what no page has, before any chapter has been run for nothing."""
-    known = sorted(label for script in scripts for label in labels(script.notebook))
+    cells = [cell for script in scripts for cell in script.notebook.cells]
+    captions = {cell.metadata["caption"]: cell.source for cell in cells if "caption" in cell.metadata}
     for deck in (script for script in scripts if script.is_deck):
         for cell in deck.notebook.cells:
-            for label in PICTURE.findall(cell.source) + FINDING.findall(cell.source):
-                try:
-                    require_known("figure or table", label, known)
-                except PostforecastsError as error:
-                    raise PostforecastsError(
-                        f"{deck.path.name}, cell {cell.metadata.number}, needs a page with "
-                        f'caption="{label}". {error}'
-                    ) from None
+            _check_slide(cell.source, captions, f"{deck.path.name}, cell {cell.metadata.number},")
+
+
+def _check_slide(text: str, captions: dict[str, str], place: str) -> None:
+    findings = FINDING.findall(text)
+    for label in PICTURE.findall(text) + findings:
+        try:
+            require_known("figure or table", label, sorted(captions))
+        except PostforecastsError as error:
+            raise PostforecastsError(f'{place} needs a page with caption="{label}". {error}') from None
+    for label in findings:
+        require(
+            STUDY.search(captions[label]),
+            f"{place} quotes the finding of {label}, but that caption has no <study> passage. "
+            "Give it one, or take the finding off the slide.",
+        )
 
 
 @dataclass(frozen=True)
