@@ -10,8 +10,11 @@ execute:
   execute_notebooks: "off"
 
 # These pages start first, so that no core is left with a long one at the end.
-slowest_first: [08_todays_hubs, 09_limit_on_harm, 10_beating_the_ensemble, index, 06_real_time, 05_ensembles,
-  04_comparison, reproduction, 03_qsa, 02_cqr, 01_data]
+slowest_first: [results, 08_todays_hubs, 09_limit_on_harm, 10_beating_the_ensemble, index, 06_real_time,
+  05_ensembles, 04_comparison, reproduction, 03_qsa, 02_cqr, 01_data]
+# These need the same cached scores. The first of them that a build runs works those out, and the others wait for it.
+shared_work:
+  - [results, 08_todays_hubs, 09_limit_on_harm, 10_beating_the_ensemble, 11_your_own_method, index]
 
 bibtex_bibfiles:
   - book/references.bib
@@ -41,6 +44,7 @@ sphinx:
     autodoc_typehints: none
     add_module_names: false
     napoleon_use_ivar: true
+    napoleon_use_rtype: false  # else the words before a colon under "Returns" are taken for a type
     napoleon_attr_annotations: false
     bibtex_reference_style: author_year
     bibtex_default_style: plain

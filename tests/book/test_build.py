@@ -4,6 +4,8 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
+import tomllib
 
 import jupytext
 import nbformat
@@ -18,6 +20,7 @@ from postforecasts.book.builder.downloads import FOLDER
 from postforecasts.book.builder.execution import Run
 from postforecasts.book.builder.launching import BRANCH, Repository, wheel_name, write_wheel
 from postforecasts.book.builder.prose import References
+from postforecasts.book.builder.schedule import Schedule
 from postforecasts.book.builder.scripts import Script, choose, find_scripts, with_values
 from postforecasts.book.display import VALUES
 from postforecasts.datasets.project import project_root
@@ -260,12 +263,57 @@ def test_a_slide_with_a_missing_label_fails_the_build_at_once(build, source):
     assert (
         'slides.py, cell 4, needs a page with caption="tab-sizes"' in err and "Did you mean 'tab-size'" in err
     )
+    write(source / "notebooks/02_two.py", re.sub("</?study>", "", LESSON))
+    status, _, err = build()
+    assert status == 1 and "the finding of tab-sizes, but that caption has no <study> passage" in err
 
 
 def test_the_courses_slides_have_their_labels():
     scripts = find_scripts(project_root())
     assert sum(script.is_deck for script in scripts) == 1
     slides.check_labels(scripts)
+
+
+def test_pages_that_share_work_wait_for_the_first_while_the_other_core_goes_on():
+    events = []
+    others_are_done = threading.Event()
+
+    def execute(page):
+        events.append(f"start {page}")
+        if page == "results":
+            assert others_are_done.wait(30)
+            events.append("end results")
+        if page == "unlisted":
+            others_are_done.set()
+        return page.upper()
+
+    schedule = Schedule(["results", "nine", "six"], [["index", "nine", "results"]])
+    pages = ["unlisted", "index", "six", "nine", "results"]
+    assert dict(schedule.run(pages, execute, 2)) == {page: page.upper() for page in pages}
+    assert set(events[:2]) == {"start results", "start six"}
+    assert events[2:4] == ["start unlisted", "end results"]
+    assert [page for page, _ in schedule.run(pages[:4], str, 1)] == ["nine", "six", "unlisted", "index"]
+
+
+def test_no_page_starts_after_a_failure():
+    started = []
+
+    def execute(page):
+        started.append(page)
+        raise ValueError(page)
+
+    with pytest.raises(ValueError, match="first"):
+        list(Schedule([], [["first", "second"]]).run(["first", "second"], execute, 2))
+    assert started == ["first"]
+
+
+def test_the_book_states_the_oldest_versions_that_can_be_installed():
+    project = tomllib.loads((project_root() / "pyproject.toml").read_text())["project"]
+    requirements = " ".join([*project["dependencies"], "python" + project["requires-python"]])
+    oldest = set(re.findall(r"([\w-]+)>=([\d.]+)", requirements))
+    sentence = re.search(r"that we support are ([^;]+);", (project_root() / "book/rerun.md").read_text())[1]
+    stated = set(re.findall(r"(\w+)\s+([\d.]+)", sentence.lower()))
+    assert len(stated) > 3 and stated <= oldest
 
 
 def test_chapters_are_chosen_by_their_whole_number():

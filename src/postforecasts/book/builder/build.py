@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
@@ -16,10 +16,12 @@ from postforecasts.book.builder.built import read_pages
 from postforecasts.book.builder.execution import Run
 from postforecasts.book.builder.launching import Repository, write_wheel
 from postforecasts.book.builder.prose import References
+from postforecasts.book.builder.schedule import Schedule
 from postforecasts.book.builder.scripts import Script, choose, find_scripts, with_values
 from postforecasts.book.data import DATASETS, load, load_versions, why_no_real_data
 from postforecasts.core.errors import DataUnavailableError, require_known
 from postforecasts.core.progress import thread_count
+from postforecasts.datasets.national import NATIONAL_SEASONS
 from postforecasts.datasets.project import project_root
 
 MOST_AT_ONCE = 3  # a chapter on the European hub needs up to 1.5 GB
@@ -54,7 +56,7 @@ def build_book(
     data = _settle_data(parameters.pop("data", data), say)
     runs = [Run(script, data, script.changed(parameters) if script in chosen else {}) for script in scripts]
     notebooks = _earlier_runs(runs, chosen if force else [])
-    notebooks |= _execute(_still_to_run(runs, chosen, notebooks, source, say), say)
+    notebooks |= _execute(_still_to_run(runs, chosen, notebooks, say), source, say)
 
     say("Building the pages")
     pages.redirect_absent(runs, notebooks)
@@ -91,9 +93,9 @@ def _earlier_runs(runs: list[Run], forced: list[Script]) -> dict[str, NotebookNo
 
 
 def _still_to_run(
-    runs: list[Run], chosen: list[Script], done: dict[str, NotebookNode], source: Path, say: Say
+    runs: list[Run], chosen: list[Script], done: dict[str, NotebookNode], say: Say
 ) -> list[Run]:
-    """The slowest first. Every build has a front page and slides."""
+    """Every build has a front page and slides."""
     waiting = []
     for run in runs:
         if not (run.script in chosen or run.script.name == "index" or run.script.is_deck):
@@ -102,15 +104,15 @@ def _still_to_run(
             say(f"{run.script.name}: unchanged")
         else:
             waiting.append(run)
-    slowest = site.configuration(source).get("slowest_first", [])
-    places = {name: place for place, name in enumerate(slowest)}
-    return sorted(waiting, key=lambda run: places.get(run.script.name, len(places)))
+    return waiting
 
 
-def _execute(runs: list[Run], say: Say) -> dict[str, NotebookNode]:
-    def execute(run: Run) -> tuple[str, NotebookNode]:
-        say(f"{run.script.name}: running")
-        return run.script.name, run.execute()
+def _execute(runs: list[Run], source: Path, say: Say) -> dict[str, NotebookNode]:
+    by_name = {run.script.name: run for run in runs}
+
+    def execute(name: str) -> NotebookNode:
+        say(f"{name}: running")
+        return by_name[name].execute()
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and slow the other chapter
     at_once = min(thread_count(True), MOST_AT_ONCE)
@@ -119,25 +121,26 @@ def _execute(runs: list[Run], say: Say) -> dict[str, NotebookNode]:
         say("Preparing the data")
         _prepare_data(at_once)
 
+    settings = site.configuration(source)
+    schedule = Schedule(settings.get("slowest_first", []), settings.get("shared_work", []))
     notebooks = {}
-    pool = ThreadPoolExecutor(at_once)
-    try:
-        for future in as_completed([pool.submit(execute, run) for run in runs]):
-            name, notebook = future.result()
-            notebooks[name] = notebook
-            seconds = notebook.metadata.papermill.duration
-            say(f"{name}: done in {seconds:.0f} s ({len(notebooks)} of {len(runs)})")
-            _pass_on_warnings(name, notebook, say)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for name, notebook in schedule.run(list(by_name), execute, at_once):
+        notebooks[name] = notebook
+        seconds = notebook.metadata.papermill.duration
+        say(f"{name}: done in {seconds:.0f} s ({len(notebooks)} of {len(runs)})")
+        _pass_on_warnings(name, notebook, say)
     return notebooks
 
 
 def _prepare_data(at_once: int) -> None:
     """Clean the data into the cache, so that no chapter needs the memory for it, and no two do it at once."""
+    datasets = [name for name in DATASETS if name not in NATIONAL_SEASONS]
+    # A national hub is cleaned whole, so any one of its seasons will do.
+    season_of_hub = {hub: season for season, (hub, _) in NATIONAL_SEASONS.items()}
+    datasets += season_of_hub.values()
     # If memory runs out here, a chapter will meet that too, and say so.
     with suppress(BrokenExecutor), ProcessPoolExecutor(at_once, get_context("spawn")) as cleaners:
-        list(cleaners.map(_clean, DATASETS))
+        list(cleaners.map(_clean, datasets))
 
 
 def _clean(dataset: str) -> None:
