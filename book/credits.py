@@ -40,7 +40,7 @@ import pandas as pd
 
 from postforecasts import book
 from postforecasts.datasets.national import NATIONAL_HUBS
-from postforecasts.datasets.study import dataset_files
+from postforecasts.datasets.pinned import dataset_files
 from postforecasts.datasets.teams import model_teams, national_teams
 
 # %% [markdown] tags=["study"]

@@ -51,43 +51,60 @@ def simulate_hub_folder(
     """Write the case forecasts of :func:`simulate_hub` as a hubverse hub, to try the commands on.
 
     Values are whole numbers, outcomes are reported late and revised as in :func:`simulate_versions`, and the
-    latest round has no outcomes yet. The folder must be new or empty.
+    latest round has no outcomes yet. The folder must be new or empty. The other arguments are those of
+    :func:`simulate_hub`, and the result is the folder.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sorted(path.name for path in simulate_hub_folder(folder, n_locations=1, n_weeks=4).iterdir())
+    ['hub-config', 'model-metadata', 'model-output', 'target-data']
     """
     folder = Path(folder)
     require(is_new_or_empty(folder), f"{folder} already holds something. Choose a new folder.")
     rows = simulate_hub(n_locations, n_weeks, models=models, seed=seed)
     rows = rows[rows["target_type"] == "Cases"].assign(target_type=TARGET)
-    outcomes = _time_series(rows, seed)
-    rows = rows.rename(columns={"forecast_date": "reference_date", "target_type": "target"}).assign(
-        output_type="quantile", output_type_id=rows["quantile"], value=rows["prediction"].round().astype(int)
-    )
+    submitted = _as_hubverse(rows)
 
     def write(name: str, content: bytes) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
 
-    table = _with_dates(rows[[*TASKS, "output_type", "output_type_id", "value"]])
-    for (model, date), own in rows.groupby(["model", "reference_date"]).indices.items():
-        write(f"model-output/{model}/{date:%Y-%m-%d}-{model}.csv", _csv(table.take(own)))
-    write("target-data/time-series.csv", _csv(_with_dates(outcomes)))
+    for (model, date), own in rows.groupby(["model", "forecast_date"]).indices.items():
+        write(f"model-output/{model}/{date:%Y-%m-%d}-{model}.csv", _csv(submitted.take(own)))
+    write("target-data/time-series.csv", _csv(_with_dates(_time_series(rows, seed))))
     for model, (spread, bias) in models.items():
-        methods = (
-            f"Simulated, with {spread:g} times the true spread and a bias of {bias:g} standard deviations."
-        )
-        write(f"model-metadata/{model}.yml", f"model_id: {json.dumps(model)}\nmethods: {methods}\n".encode())
-    documents = {"admin": ADMIN, "tasks": _task_file(table), "target-data": TARGET_DATA}
-    for name, document in (documents | {"model-metadata-schema": METADATA_SCHEMA}).items():
+        write(f"model-metadata/{model}.yml", _metadata(model, spread, bias))
+    documents = {
+        "admin": ADMIN,
+        "tasks": _task_file(submitted),
+        "target-data": TARGET_DATA,
+        "model-metadata-schema": METADATA_SCHEMA,
+    }
+    for name, document in documents.items():
         write(f"hub-config/{name}.json", json.dumps(document, indent=1, default=str).encode() + b"\n")
     return folder
 
 
+def _as_hubverse(rows: pd.DataFrame) -> pa.Table:
+    rows = rows.rename(
+        columns={"forecast_date": "reference_date", "target_type": "target", "quantile": "output_type_id"}
+    )
+    rows = rows.assign(output_type="quantile", value=rows["prediction"].round().astype(int))
+    return _with_dates(rows[[*TASKS, "output_type", "output_type_id", "value"]])
+
+
+def _metadata(model: str, spread: float, bias: float) -> bytes:
+    methods = f"Simulated, with {spread:g} times the true spread and a bias of {bias:g} standard deviations."
+    return f"model_id: {json.dumps(model)}\nmethods: {methods}\n".encode()
+
+
 def _with_dates(rows: pd.DataFrame) -> pa.Table:
-    return pa.table(
-        {
-            name: pa.array(column).cast(pa.date32()) if column.dtype.kind == "M" else pa.array(column)
-            for name, column in rows.items()
-        }
-    ).combine_chunks()
+    columns = {}
+    for name, column in rows.items():
+        columns[name] = pa.array(column)
+        if column.dtype.kind == "M":
+            columns[name] = columns[name].cast(pa.date32())
+    return pa.table(columns).combine_chunks()
 
 
 def _csv(table: pa.Table) -> bytes:

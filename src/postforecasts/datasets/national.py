@@ -101,7 +101,7 @@ def national_models(hub: str) -> list[str]:
 
 def _starting_year(rows: pd.DataFrame) -> pd.Series:
     made = rows["forecast_date"].dt
-    return made.year - (made.month < 8)
+    return made.year.where(made.month >= 8, made.year - 1)
 
 
 def _clean_versions(name: str) -> pd.DataFrame:
@@ -121,10 +121,9 @@ def _clean_forecasts(name: str) -> pd.DataFrame:
 
     rows[STUDY_ROWS] = True
     if name == LEFT_OUT["hub"]:
-        left_out = (rows["target_type"] == LEFT_OUT["target_type"]) & (
-            _starting_year(rows) == LEFT_OUT["year"]
-        )
-        rows[STUDY_ROWS] = ~left_out
+        other_target = rows["target_type"] != LEFT_OUT["target_type"]
+        other_season = _starting_year(rows) != LEFT_OUT["year"]
+        rows[STUDY_ROWS] = other_target | other_season
     return rows
 
 

@@ -25,14 +25,21 @@ TARGET_SIZES = {"Cases": 120.0, "Deaths": 2.0}
 FIRST_MONDAY = np.datetime64("2031-01-06", "us")
 REVISIONS = 3
 WEEKLY_ERROR = 0.15  # the standard deviation that each week ahead adds to the log of the outcome
-_STEMS, _ENDS = ("Alder", "Birch", "Cedar", "Elm", "Fir", "Hazel"), ("vania", "mere", "stan")
+_STEMS = ("Alder", "Birch", "Cedar", "Elm", "Fir", "Hazel")
+_ENDS = ("vania", "mere", "stan")
 
 
 def place_names(count: int) -> list[str]:
-    names = [stem + end for end in _ENDS for stem in _STEMS]
-    return [
-        names[i % len(names)] + (f" {i // len(names) + 1}" if i >= len(names) else "") for i in range(count)
-    ]
+    """
+    >>> place_names(2), place_names(19)[-1]
+    (['Aldervania', 'Birchvania'], 'Aldervania 2')
+    """
+    plain = [stem + end for end in _ENDS for stem in _STEMS]
+    names = []
+    for number in range(count):
+        lap, place = divmod(number, len(plain))
+        names.append(f"{plain[place]} {lap + 1}" if lap else plain[place])
+    return names
 
 
 def simulate_hub(
@@ -66,35 +73,25 @@ def simulate_hub(
     from scipy.special import ndtri
 
     require(min(n_locations, n_weeks, len(models), *horizons) >= 1, "Counts and horizons must be 1 or more.")
-    rng, leads, levels = np.random.default_rng(seed), np.asarray(horizons), np.asarray(quantiles, dtype=float)
-    span = (n_locations, len(TARGET_SIZES), n_weeks + leads.max())
-    phases = rng.uniform(0, 1.5, (n_locations, 1, 1)) + 0.5 * np.arange(len(TARGET_SIZES))[:, None]
-    waves = 1.2 * np.sin(2 * np.pi * np.arange(span[2]) / 30 - phases) + rng.normal(
-        0, 0.4, (n_locations, 1, 1)
-    )
-    log_waves = waves + np.log(list(TARGET_SIZES.values()))[:, None]
-    # Surprises are in the outcome and no model foresees them; slips are a model's own.
-    surprises = np.sqrt(0.3) * rng.normal(size=span[2]) + np.sqrt(0.7) * rng.normal(size=span)
-    log_outcomes = log_waves + 0.5 * WEEKLY_ERROR * surprises
-    slips = np.sqrt(0.6) * surprises + np.sqrt(0.4) * rng.normal(size=(len(models), *span))
-    total_slip = np.concatenate([np.zeros((*slips.shape[:-1], 1)), slips.cumsum(axis=-1)], axis=-1)
+    rng = np.random.default_rng(seed)
+    leads = np.asarray(horizons)
+    levels = np.asarray(quantiles, dtype=float)
+    log_outcomes, surprises = _log_outcomes(rng, n_locations, n_weeks + leads.max())
+    total_slip = _total_slips(rng, surprises, len(models))
 
-    shape = (len(models), *span[:2], len(leads), n_weeks)
-    model, place, target, lead, week = np.indices(shape).reshape(len(shape), -1)
-    kept = rng.random((len(models), n_locations, n_weeks))[model, place, week] >= missing
-    model, place, target, horizon, week = (
-        model[kept],
-        place[kept],
-        target[kept],
-        leads[lead[kept]],
-        week[kept],
-    )
-    errors = WEEKLY_ERROR * (
-        total_slip[model, place, target, week + horizon] - total_slip[model, place, target, week]
-    )
-    truth, sd = log_outcomes[place, target, week + horizon - 1], WEEKLY_ERROR * np.sqrt(horizon)
+    # From here on, an array has one value for each forecast.
+    shape = (len(models), n_locations, len(TARGET_SIZES), len(leads), n_weeks)
+    model, place, target, lead, week = every = np.indices(shape).reshape(len(shape), -1)
+    is_submitted = rng.random((len(models), n_locations, n_weeks))[model, place, week] >= missing
+    model, place, target, lead, week = every[:, is_submitted]
+    horizon = leads[lead]
+
+    slip = total_slip[model, place, target, week + horizon] - total_slip[model, place, target, week]
+    truth = log_outcomes[place, target, week + horizon - 1]
+    sd = WEEKLY_ERROR * np.sqrt(horizon)
     spread, bias = np.array(list(models.values()), dtype=float)[model].T
-    predictions = np.exp((truth - errors + bias * sd)[:, None] + (spread * sd)[:, None] * ndtri(levels))
+    centres = truth - WEEKLY_ERROR * slip + bias * sd
+    predictions = np.exp(centres[:, None] + (spread * sd)[:, None] * ndtri(levels))
 
     def per_level(values: np.ndarray) -> Floats:
         return np.repeat(values, len(levels))
@@ -117,8 +114,40 @@ def simulate_hub(
     )
 
 
+def _log_outcomes(rng: np.random.Generator, n_locations: int, n_weeks: int) -> tuple[Floats, Floats]:
+    """Waves, with surprises that no model foresees. Returns both, as (places, targets, weeks)."""
+    phases = rng.uniform(0, 1.5, (n_locations, 1, 1)) + 0.5 * np.arange(len(TARGET_SIZES))[:, None]
+    place_sizes = rng.normal(0, 0.4, (n_locations, 1, 1))
+    waves = 1.2 * np.sin(2 * np.pi * np.arange(n_weeks) / 30 - phases) + place_sizes
+    log_waves = waves + np.log(list(TARGET_SIZES.values()))[:, None]
+
+    everywhere = rng.normal(size=n_weeks)
+    local = rng.normal(size=log_waves.shape)
+    surprises = np.sqrt(0.3) * everywhere + np.sqrt(0.7) * local
+    return log_waves + 0.5 * WEEKLY_ERROR * surprises, surprises
+
+
+def _total_slips(rng: np.random.Generator, surprises: Floats, n_models: int) -> Floats:
+    """Each model's weekly errors, summed from zero along the weeks. Part of each is the surprise that all share."""
+    own = rng.normal(size=(n_models, *surprises.shape))
+    slips = np.sqrt(0.6) * surprises + np.sqrt(0.4) * own
+    start = np.zeros((*slips.shape[:-1], 1))
+    return np.concatenate([start, slips.cumsum(axis=-1)], axis=-1)
+
+
 def simulate_outbreak(n_samples: int = 1000, seed: int = 0) -> pd.DataFrame:
-    """Daily sample forecasts of one outbreak by three models, shaped like :func:`load_course`."""
+    """Daily sample forecasts of one outbreak by three models, shaped like :func:`load_course`.
+
+    Each model forecasts 14 days ahead from 16 weekly origins. One overshoots the latest growth, one damps it, and one
+    knows the expected curve.
+
+    Args:
+        n_samples: The number of samples in a forecast.
+        seed: Seeds the simulation.
+
+    >>> simulate_outbreak(n_samples=10).groupby("model").size().to_dict()
+    {'Levelling off': 2240, 'Straight on': 2240, 'Well informed': 2240}
+    """
     rng = np.random.default_rng(seed)
     expected = 1 + 90 * np.exp(-0.5 * ((np.arange(143) - 88) / 22) ** 2)
     onsets = rng.poisson(expected)
@@ -126,8 +155,11 @@ def simulate_outbreak(n_samples: int = 1000, seed: int = 0) -> pd.DataFrame:
         np.arange(22, 128, 7), np.arange(1, 15), np.arange(n_samples), indexing="ij"
     )
     growth = np.log(expected[origin] / expected[origin - 7]) / 7
-    trends = {"Straight on": 1.3 * growth * horizon, "Levelling off": 0.4 * growth * horizon}
-    trends["Well informed"] = np.log(expected[origin + horizon] / expected[origin])
+    trends = {
+        "Straight on": 1.3 * growth * horizon,
+        "Levelling off": 0.4 * growth * horizon,
+        "Well informed": np.log(expected[origin + horizon] / expected[origin]),
+    }
     parts = []
     for model, trend in trends.items():
         start = rng.normal(0, 0.1, (len(origin), 1, 1))
@@ -158,19 +190,28 @@ def simulate_versions(
         complete: The typical share of an outcome that its first report holds.
         late: The chance that a report is missing from its week's version.
         seed: Seeds the simulation.
+
+    >>> versions = simulate_versions(simulate_hub(1, 4), late=0)
+    >>> first_week = versions.head(4)
+    >>> (first_week.as_of - first_week.target_end_date).dt.days.tolist()
+    [2, 9, 16, 23]
     """
     key = ["location", "target_type", "target_end_date"]
     final = as_frame(forecasts)[[*key, "true_value"]].dropna().drop_duplicates(key).sort_values(key)
-    rng, ages = np.random.default_rng(seed), np.arange(REVISIONS + 1)
-    shortfall = (
-        np.log(complete) * (1 + 0.6 * rng.normal(size=(len(final), 1))) * 0.35**ages * (ages < REVISIONS)
-    )
+    rng = np.random.default_rng(seed)
+    ages = np.arange(REVISIONS + 1)  # in weeks since the first report
+    is_last = ages == REVISIONS
+
+    # On the log scale, as (outcomes, ages).
+    first_shortfall = np.log(complete) * (1 + 0.6 * rng.normal(size=(len(final), 1)))
+    shortfall = np.where(is_last, 0, first_shortfall * 0.35**ages)
+    arrives = (rng.random(shortfall.shape) >= late) | is_last
+
     rows = final.take(np.repeat(np.arange(len(final)), len(ages)))
     waits = np.tile(2 + 7 * ages, len(final))
-    whole_days = pd.api.types.is_numeric_dtype(rows["target_end_date"])
+    if not pd.api.types.is_numeric_dtype(rows["target_end_date"]):
+        waits = waits.astype("timedelta64[D]")
     rows = rows.assign(
-        as_of=rows["target_end_date"] + (waits if whole_days else waits.astype("timedelta64[D]")),
-        true_value=rows["true_value"] * np.exp(shortfall).ravel(),
+        as_of=rows["target_end_date"] + waits, true_value=rows["true_value"] * np.exp(shortfall).ravel()
     )
-    arrives = (rng.random(shortfall.shape) >= late) | (ages == REVISIONS)
     return changes_only(rows.loc[arrives.ravel(), [*key, "as_of", "true_value"]])

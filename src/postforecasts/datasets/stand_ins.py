@@ -32,7 +32,8 @@ def stand_in(dataset: str) -> pd.DataFrame:
     """In place of :func:`load_current_hub`. Like most national hubs, theirs are small and have seven levels."""
     seed = DATASETS.index(dataset)
     if dataset in NATIONAL_SEASONS:
-        return simulate_hub(3, 16, horizons=(1, 2, 3), quantiles=SEVEN_LEVELS, seed=seed)
+        table = simulate_hub(3, 16, horizons=(1, 2, 3), quantiles=SEVEN_LEVELS, seed=seed)
+        return table.drop(columns="population")  # which would mark the values as rates
     return simulate_hub(4, 24, horizons=(1, 2, 3), seed=seed)
 
 

@@ -112,25 +112,31 @@ def _clean_hub(archive: Path, truth: Path) -> tuple[pd.DataFrame, Steps]:
         groups = group_codes(rows, columns)
         return np.bincount(groups)[groups]
 
-    keep(
-        "Quantiles of cases and deaths, 1 to 4 weeks",
-        rows.target_type.isin(["Cases", "Deaths"]) & rows.horizon.between(1, 4),
-    )
-    sundays = rows["forecast_date"].dt.day_name() == "Sunday"
-    rows = rows.assign(forecast_date=rows["forecast_date"] + sundays.to_numpy().astype("timedelta64[D]"))
+    is_wanted = rows["target_type"].isin(["Cases", "Deaths"]) & rows["horizon"].between(1, 4)
+    keep("Quantiles of cases and deaths, 1 to 4 weeks", is_wanted)
+    rows = rows.assign(forecast_date=_sundays_as_mondays(rows["forecast_date"]))
     keep("Made after 8 March 2021", rows["forecast_date"] > "2021-03-08")
     keep("With all 23 levels", group_sizes(*SERIES, "target_end_date") == len(HUB_LEVELS))
     keep("With an outcome", rows["true_value"].notna())
-    keep(
-        "With all four horizons",
-        group_sizes("model", "location", "target_type", "forecast_date") == 4 * len(HUB_LEVELS),
-    )
+    rows_in_round = group_sizes("model", "location", "target_type", "forecast_date")
+    keep("With all four horizons", rows_in_round == 4 * len(HUB_LEVELS))
 
+    in_study = _of_complete_models_and_countries(rows)
+    steps["Complete models and countries"] = int(in_study.sum())
+    return _per_100k(rows, in_study), steps
+
+
+def _sundays_as_mondays(dates: pd.Series) -> pd.Series:
+    return dates.mask(dates.dt.day_name() == "Sunday", dates + np.timedelta64(1, "D"))
+
+
+def _of_complete_models_and_countries(rows: pd.DataFrame) -> pd.Series:
+    """The models that never missed a forecast in ten countries or more, in the countries where none of them did."""
     sizes = rows.groupby(["model", "location"]).size().unstack()
-    complete = sizes == sizes.max(axis=None)
-    complete = complete[complete.sum(axis=1) >= 10]
-    in_study = rows["model"].isin(complete.index) & rows["location"].isin(complete.columns[complete.all()])
-    return _per_100k(rows, in_study), steps | {"Complete models and countries": int(in_study.sum())}
+    is_complete = sizes == sizes.max(axis=None)
+    models = is_complete.index[is_complete.sum(axis=1) >= 10]
+    countries = is_complete.columns[is_complete.loc[models].all()]
+    return rows["model"].isin(models) & rows["location"].isin(countries)
 
 
 def _clean_course(*files: Path) -> tuple[pd.DataFrame, Steps]:
