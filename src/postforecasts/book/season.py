@@ -20,12 +20,14 @@ def scores(
     data: str | None = None,
     methods: Iterable[MethodLike] = ("pretrained",),
     hubs: Iterable[str] = LATER_SEASON,
+    lower_limit: float | None = None,
 ) -> pd.DataFrame:
     """Sums of scores by hub (``data_set``), method, model, target and dates, with outcomes as reported.
 
-    ``hubs`` are any of the benchmark's seasons. Unlike there, what a method gives is not clipped at zero.
+    ``hubs`` are any of the benchmark's seasons. With a ``lower_limit`` of 0, forecasts are clipped as they are
+    there, and the results come from the same cache.
     """
-    seasons = _seasons(hubs, data)
+    seasons = _seasons(hubs, data, lower_limit)
     sums = score_seasons(seasons, [ORIGINAL, *map(configure, methods)])
     return as_shown(counted(sums), seasons)
 
@@ -49,6 +51,7 @@ def under_limits(
     limits: Iterable[float],
     method: MethodLike = "pretrained",
     hubs: Iterable[str] = LATER_SEASON,
+    lower_limit: float | None = None,
 ) -> pd.DataFrame:
     """One row for each hub, model, target and ``max_harm`` of the method, where infinity stands for no limit.
 
@@ -60,7 +63,7 @@ def under_limits(
         configure(unlimited, name, max_harm=limit if np.isfinite(limit) else None)
         for name, limit in by_name.items()
     ]
-    seasons = _seasons(hubs, data)
+    seasons = _seasons(hubs, data, lower_limit)
     sums = score_seasons(seasons, methods)
     sums["data_set"] = sums["season"].map({season.name: season.title for season in seasons})
 
@@ -74,7 +77,7 @@ def under_limits(
     return totals[totals["rounds"] >= FEWEST_ROUNDS]
 
 
-def _seasons(hubs: Iterable[str], data: str | None) -> list[Season]:
+def _seasons(hubs: Iterable[str], data: str | None, lower_limit: float | None) -> list[Season]:
     """The benchmark's, under the titles that the chapters use."""
     seasons = []
     for season in choose_seasons(list(hubs), data):
@@ -83,5 +86,5 @@ def _seasons(hubs: Iterable[str], data: str | None) -> list[Season]:
             title = f"Simulated hub {len(seasons) + 1}"
         elif season.name in LATER_SEASON:
             title = LATER_SEASON[season.name].title
-        seasons.append(replace(season, title=title, floor=None))
+        seasons.append(replace(season, title=title, floor=lower_limit))
     return seasons
