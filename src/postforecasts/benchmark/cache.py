@@ -19,7 +19,7 @@ from postforecasts.datasets.project import PACKAGE, source_files
 from postforecasts.hub.files.writing import replacing
 
 LIBRARIES = ("numpy", "pandas", "scipy", "numba")
-SCORING = ("seasons.py", "sums.py", "of_methods.py", "of_ensembles.py", "scoring.py")
+SCORING = ("cache.py", "seasons.py", "sums.py", "of_methods.py", "of_ensembles.py", "scoring.py")
 
 
 class _NotOursError(Exception):
@@ -68,14 +68,19 @@ def _source_digest(file: Path) -> str:
     return file_digest(file)
 
 
+def scoring_code() -> list[Path]:
+    """The source files that can change a score, beside those that clean the data."""
+    own = [PACKAGE / "benchmark" / name for name in SCORING]
+    others = [PACKAGE / "crossval.py", PACKAGE / "book" / "pretraining.py"]  # which loads the hubs of 2021
+    return [*own, *others, *source_files("methods", "ensembles", "scoring")]
+
+
 @cache
 def code_version() -> str:
     """Changes with the pinned data, the libraries, and the code that cleans, adjusts or scores."""
     from importlib.metadata import version
 
-    files = [PACKAGE / "crossval.py", *source_files("methods", "ensembles", "scoring")]
-    files += [PACKAGE / "benchmark" / name for name in SCORING]
-    parts = [cleaning_version(), *map(version, LIBRARIES), *map(_source_digest, files)]
+    parts = [cleaning_version(), *map(version, LIBRARIES), *map(file_digest, scoring_code())]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:16]
 
 

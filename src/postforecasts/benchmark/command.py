@@ -1,6 +1,8 @@
 """``postforecasts benchmark``."""
 
+import sys
 import warnings
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -88,7 +90,8 @@ def benchmark(
     if seen:
         stated = [name for name in split_commas(seen) if name != "none"]
 
-    with warnings.catch_warnings():
+    # What a user's method prints must not get into the table.
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
         warnings.simplefilter("default", PostforecastsWarning)
         warnings.showwarning = _say_warning
         result = run_benchmark(

@@ -1,5 +1,6 @@
 """The benchmark's summary for people to read: as text, and as one self-contained web page."""
 
+import textwrap
 from collections.abc import Iterator
 from html import escape
 from typing import Any
@@ -13,11 +14,13 @@ from postforecasts.benchmark.summary import RIVALS
 from postforecasts.core.formatting import aligned, printable, share, verdict, verdict_interval
 from postforecasts.scoring.changes import ALL
 
+LINE = 110  # characters of prose
 SIMULATED = "SIMULATED DATA. The models and the results are made up, and say nothing of the real hubs."
 READING = (
     "A figure is a model's summed weighted interval score (WIS) over that of its original forecasts, for one target "
-    "and season, so 0.900 is 10% better. Averages are geometric means, and seasons count equally. Brackets hold 95% "
-    "intervals. 'Over guarded' sets the average model against guarded on the same forecasts. "
+    "and season, so 0.900 is 10% better. Averages are geometric means. Seasons count equally, so over several "
+    "the median model is a mean of medians. Brackets hold 95% intervals. 'Over guarded' sets the average model "
+    "against guarded on the same forecasts, and 'cover' is the share of outcomes inside that interval. "
     "'Seen' says whether the method's fit or design had seen the season:"
 )
 CONDITION = (
@@ -55,6 +58,7 @@ def ratio_text(ratio: float, digits: int = 3) -> str:
 
 
 def _with_interval(ratio: float, lower: float, upper: float) -> str:
+    """A method that ran away, or changed nothing, has no interval worth showing."""
     has_interval = lower < upper < 1000
     if not has_interval:
         return ratio_text(ratio)
@@ -84,12 +88,17 @@ def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
 
 def report_text(summary: pd.DataFrame, seasons: list[Season]) -> str:
     blocks = [f"{title}\n{aligned(table)}" for title, table in _sections(summary, seasons)]
-    blocks.append("\n".join(map(printable, _verdicts(summary))))
-    meanings = [f"  {line}" for line in _meanings(summary)]
-    blocks.append("\n".join([READING, *meanings, *_notes(seasons)]))
+    blocks += [_wrapped(printable(sentence)) for sentence in _verdicts(summary, seasons)]
+    meanings = [_wrapped(line, indent="  ") for line in _meanings(summary)]
+    blocks.append("\n".join([_wrapped(READING), *meanings]))
+    blocks += map(_wrapped, _notes(seasons))
     if seasons[0].simulated:
         blocks = [SIMULATED, *blocks, SIMULATED]
-    return "\n\n".join(block for block in blocks if block)
+    return "\n\n".join(blocks)
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, LINE, initial_indent=indent, subsequent_indent=2 * indent)
 
 
 def report_html(summary: pd.DataFrame, seasons: list[Season], chart: Any) -> str:
@@ -100,7 +109,7 @@ def report_html(summary: pd.DataFrame, seasons: list[Season], chart: Any) -> str
     body = ["<h1>The postforecasts benchmark</h1>"]
     if seasons[0].simulated:
         body.append(f'<p class="simulated">{SIMULATED}</p>')
-    body += [f"<p>{escape(line)}</p>" for line in _verdicts(summary)]
+    body += [f"<p>{escape(line)}</p>" for line in _verdicts(summary, seasons)]
     body += [tables[-1], f"<p>{escape(READING)}</p><ul>"]
     body += [f"<li>{escape(line)}</li>" for line in _meanings(summary)]
     body.append("</ul>")
@@ -129,14 +138,18 @@ def _sections(summary: pd.DataFrame, seasons: list[Season]) -> Iterator[tuple[st
         yield f"{title}: {rows['models'].max()} models and targets", readable_summary(rows)
 
 
-def _verdicts(summary: pd.DataFrame) -> list[str]:
+def _verdicts(summary: pd.DataFrame, seasons: list[Season]) -> list[str]:
     """A sentence on each of the user's methods."""
     overall = summary[(summary["season"] == ALL) & ~summary["method"].isin([*RIVALS, "original"])]
+    on_average = ", on average over the seasons," if len(seasons) > 1 else ""
     sentences = []
     for row in overall.to_dict("records"):
+        method = row["method"]
+        if not np.isnan(row["max_harm"]):
+            method += f" under a limit of {100 * row['max_harm']:g}%"
         sentence = (
-            f"With {row['method']}, the median model is {verdict(row['median'] - 1)} and the worst result "
-            f"{verdict(row['worst'] - 1)}."
+            f"With {method}, the median model is{on_average} {verdict(row['median'] - 1)}. "
+            f"The worst result is {verdict(row['worst'] - 1)}."
         )
         if not np.isnan(row["paired"]):
             interval = verdict_interval(row["paired_lower"] - 1, row["paired_upper"] - 1)

@@ -27,6 +27,14 @@ class Benchmark:
     Attributes:
         seasons: The seasons that were scored.
         sums: The scores summed by round, from which the figures come.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> result = pf.run_benchmark(seasons="italy_2024_25", data="simulated")
+        >>> result.summary.query("method == 'original'")[["season", "models", "median"]]
+                  season  models  median
+        3  italy_2024_25      12     1.0
+        7            All      12     1.0
     """
 
     seasons: list[Season]
@@ -58,10 +66,11 @@ class Benchmark:
         - ``ensemble`` is the same for the hub's own ensemble alone, with ``ensemble_lower`` and ``ensemble_upper``.
         - ``paired`` is the same with ``guarded`` in place of the originals, so below 1 is better than ``guarded``.
           It has ``paired_lower`` and ``paired_upper``.
-        - ``log_ratio``, ``coverage_50``, ``coverage_95``, ``seen`` and ``simulated`` are as in :func:`benchmark`.
+        - ``log_ratio``, ``coverage_50``, ``coverage_95``, ``max_harm``, ``seen`` and ``simulated`` are as in
+          :func:`benchmark`.
 
-        In ``"All"``, seasons count equally, and means of ratios are geometric. The intervals are those of
-        :func:`eval_methods`, with the seasons taken as independent.
+        In ``"All"``, seasons count equally, and means of ratios are geometric, so ``median`` is a mean of medians.
+        The intervals are those of :func:`eval_methods`, with the seasons taken as independent.
         """
         return summary(self.sums)
 
@@ -104,7 +113,8 @@ def benchmark(
             those once, when your method is fixed. ``"all"`` is both. You may also name hubs such as ``"italy"``, or
             seasons such as ``"italy_2024_25"``. Germany's ARE in 2024-25 is left out: we saw that its outcomes
             were in another unit only after we had scored it.
-        max_harm: Put every one of the methods under this limit on harm, such as 0.05.
+        max_harm: Put every one of the methods under this limit on harm, such as 0.05. It holds on the outcomes as
+            they stood, so revisions can take a ratio past it.
         seen: The seasons that you fitted or designed your own methods on, named likewise; ``[]`` for none.
         data: ``"real"``, or ``"simulated"`` for small made-up hubs. None takes those, with a warning, only if the
             real ones cannot be fetched.
@@ -113,9 +123,10 @@ def benchmark(
     Returns:
         A row for each ``season``, ``method``, ``model`` and ``target_type``, with its ``ratio``. ``log_ratio`` is
         that on the scale of log(1 + x). ``coverage_50`` and ``coverage_95`` are the shares of outcomes inside those
-        intervals, ``rounds`` counts the rounds, and ``is_ensemble`` marks the hub's own ensemble. ``seen`` says
-        whether the method's fit or design had seen the season: ``"no"``, ``"design"``, ``"second test"`` for the
-        limit on the national hubs, or ``"unknown"`` for your own. ``simulated`` marks made-up data.
+        intervals, ``rounds`` counts the rounds, and ``is_ensemble`` marks the hub's own ensemble. ``max_harm`` is the
+        method's limit, or NaN. ``seen`` says whether the method's fit or design had seen the season: ``"no"``,
+        ``"design"``, ``"second test"`` for the limit on the national hubs, or ``"unknown"`` for your own.
+        ``simulated`` marks made-up data.
 
     Example:
         >>> import postforecasts as pf
@@ -153,7 +164,11 @@ def run_benchmark(
         >>> result.summary.query("season == 'All'")["method"].tolist()
         ['cqr', 'auto', 'pretrained', 'guarded', 'original']
     """
-    entries = _beside_rivals(resolve(methods, {"max_harm": max_harm}))
+    own = resolve(methods, {"max_harm": max_harm})
+    require(
+        own or max_harm is None, "Name a method to put under the limit. The three rivals stay as they are."
+    )
+    entries = _beside_rivals(own)
     stated = None if seen is None else season_names(seen)
     return Benchmark.of(choose_seasons(seasons, data), entries, stated, verbose)
 

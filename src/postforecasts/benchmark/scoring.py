@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import chain
+from multiprocessing import get_context
 
 import pandas as pd
 
@@ -12,13 +14,14 @@ from postforecasts.benchmark.of_ensembles import Ensemble, EnsembleTrial
 from postforecasts.benchmark.of_methods import MethodTrial, as_reported, proposer
 from postforecasts.benchmark.seasons import Season
 from postforecasts.core.errors import PostforecastsWarning, require
-from postforecasts.core.progress import track
+from postforecasts.core.progress import thread_count, track
 from postforecasts.methods import Method
 from postforecasts.methods.harm.seasons import MAX_HARM, Limit
 
 #: Whatever can be scored.
 Entry = Method | Ensemble
 LIMITED = ", limited"
+MOST_PROCESSES = 2  # a large season needs 1.5 GB
 
 
 def score_seasons(seasons: Iterable[Season], entries: Iterable[Entry], verbose: bool = False) -> pd.DataFrame:
@@ -33,6 +36,14 @@ def score_seasons(seasons: Iterable[Season], entries: Iterable[Entry], verbose: 
     parts = chain.from_iterable(_score_season(season, entries) for season in seasons)
     steps = len(seasons) * len(entries)
     return pd.concat(list(track(parts, steps, "Scoring" if verbose else None)), ignore_index=True)
+
+
+def score_in_processes(jobs: Iterable[tuple[Season, list[Entry]]]) -> pd.DataFrame:
+    """The same with each season's own entries, which must be built in, on two cores. Put the largest seasons first."""
+    workers = min(thread_count(True), MOST_PROCESSES)
+    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+        started = [pool.submit(score_seasons, [season], entries) for season, entries in jobs]
+        return pd.concat([job.result() for job in started], ignore_index=True)
 
 
 def _score_season(season: Season, entries: list[Entry]) -> Iterator[pd.DataFrame]:

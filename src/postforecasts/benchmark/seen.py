@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
+import numpy as np
 import pandas as pd
 
 from postforecasts.benchmark.cache import fingerprint
@@ -61,10 +62,16 @@ def _is_built_in(entry: Entry) -> bool:
 def labelled(
     sums: pd.DataFrame, seasons: Iterable[Season], entries: list[Entry], stated: Collection[str] | None = None
 ) -> pd.DataFrame:
-    """The rows of ``score_seasons`` with ``seen`` and ``simulated``, which every figure from them then carries."""
+    """The rows of ``score_seasons`` with ``max_harm``, ``seen`` and ``simulated``, which every figure then carries."""
     labels = [
-        (season.name, entry.name, seen(entry, season, stated), season.simulated)
+        {
+            "season": season.name,
+            "method": entry.name,
+            "max_harm": np.nan if entry.limit is None else entry.limit.max_harm,
+            "seen": seen(entry, season, stated),
+            "simulated": season.simulated,
+        }
         for season in seasons
         for entry in entries
     ]
-    return sums.merge(pd.DataFrame(labels, columns=["season", "method", "seen", "simulated"]))
+    return sums.merge(pd.DataFrame(labels))

@@ -12,6 +12,7 @@ RIVALS = ("auto", "pretrained", "guarded")
 CONFIDENCE = 0.95
 SEASON = ["season", "method"]
 CELL = [*SEASON, "model", "target_type"]
+INTERVAL = ["ratio", "lower", "upper"]
 COVERAGES = {"coverage_50": "covered_50", "coverage_95": "covered_95"}
 #: For ``seen``, over seasons of which a method had seen only some.
 IN_PART = "in part"
@@ -41,27 +42,38 @@ def summary(sums: pd.DataFrame, against: str = "guarded") -> pd.DataFrame:
 
     ``against`` is the method with which the others are paired.
     """
+    seasons = by_season(sums, against)
+    return pd.concat([seasons, overall(seasons)], ignore_index=True)
+
+
+def by_season(sums: pd.DataFrame, against: str = "guarded") -> pd.DataFrame:
     each = ratios(sums).groupby(SEASON, sort=False)
     totals = sums.groupby(SEASON)[["n", *COVERAGES.values()]].sum()
-    table = each.agg(
-        models=("ratio", "size"),
-        median=("ratio", "median"),
-        worst=("ratio", "max"),
-        log_ratio=("log_ratio", geometric_mean),
-    )
-    table = table.assign(**{name: totals[count] / totals["n"] for name, count in COVERAGES.items()})
-    table = table.join(each[_labels(sums)].first())
+    parts = [
+        _averages(sums),
+        _named("ensemble", _averages(sums[sums["is_ensemble"]])),
+        each.agg(worst=("ratio", "max"), log_ratio=("log_ratio", geometric_mean)),
+        pd.DataFrame({name: totals[count] / totals["n"] for name, count in COVERAGES.items()}),
+        _named("paired", _averages(paired_with(sums, against))),
+        each[_labels(sums)].first(),
+    ]
+    table = each.agg(models=("ratio", "size"), median=("ratio", "median"))
+    for part in parts:
+        table = table.join(part)
+    return table.reset_index()
 
-    over_seasons = {"models": "sum", "median": geometric_mean, "worst": "max", "log_ratio": geometric_mean}
-    over_seasons |= dict.fromkeys(COVERAGES, "mean") | dict.fromkeys(_labels(sums), _common_label)
-    table = _with_overall(table, table.groupby("method", sort=False).agg(over_seasons))
 
-    table = table.join(average_ratio(sums))
-    table = table.join(_named("ensemble", average_ratio(sums[sums["is_ensemble"]])))
-    table = table.join(_named("paired", average_ratio(paired_with(sums, against))))
-    first = ["models", "median", "ratio", "lower", "upper", "ensemble", "ensemble_lower", "ensemble_upper"]
-    last = _labels(sums)
-    return table[[*first, *table.columns.drop([*first, *last]), *last]].reset_index()
+def overall(seasons: pd.DataFrame, name: str = ALL) -> pd.DataFrame:
+    """Each method over its rows of :func:`by_season`. Seasons count equally, and means of ratios are geometric."""
+    rules = {"models": "sum", "median": geometric_mean, "worst": "max", "log_ratio": geometric_mean}
+    rules |= dict.fromkeys(COVERAGES, "mean")
+    rules |= dict.fromkeys(_labels(seasons), _common_label)
+    table = seasons.groupby("method", sort=False).agg(rules)
+    table = table.join(_over_seasons(seasons))
+    for kind in ("ensemble", "paired"):
+        own = seasons[["method", *_names(kind)]].set_axis(["method", *INTERVAL], axis=1)
+        table = table.join(_named(kind, _over_seasons(own)))
+    return table.reset_index().assign(season=name)[seasons.columns]
 
 
 def paired_with(sums: pd.DataFrame, method: str) -> pd.DataFrame:
@@ -77,9 +89,15 @@ def average_ratio(sums: pd.DataFrame) -> pd.DataFrame:
 
     ``"All"`` is the geometric mean of the seasons, which are taken as independent.
     """
+    seasons = _averages(sums)
+    together = _over_seasons(seasons.reset_index())
+    return pd.concat([seasons, pd.concat({ALL: together}, names=["season"])])
+
+
+def _averages(sums: pd.DataFrame) -> pd.DataFrame:
     if sums.empty:
         no_rows = pd.MultiIndex.from_frame(sums[SEASON])
-        return pd.DataFrame(index=no_rows, columns=["ratio", "lower", "upper"], dtype=float)
+        return pd.DataFrame(index=no_rows, columns=INTERVAL, dtype=float)
     scores = ["wis", "original_wis"]
     cells = sums.groupby(CELL, sort=False)[scores]
     totals = cells.sum()
@@ -90,15 +108,19 @@ def average_ratio(sums: pd.DataFrame) -> pd.DataFrame:
     shares[scores] = (sums[scores] / cells.transform("sum")).to_numpy()
     shares["wis"] *= shares["ratio"]
     changes = relative_changes(shares, ["season"], CONFIDENCE).set_index(SEASON)
-    table = ratio.to_frame("ratio").join(1 + changes[["lower", "upper"]])
+    return ratio.to_frame("ratio").join(1 + changes[["lower", "upper"]])
 
-    methods = table.groupby("method", sort=False)
-    overall = methods[["ratio"]].agg(geometric_mean)
+
+def _over_seasons(seasons: pd.DataFrame) -> pd.DataFrame:
+    """By method. On the log scale, the seasons' distances to each end of their intervals add in quadrature."""
+    seasons = seasons.dropna(subset="ratio").set_index("method")
+    methods = seasons.groupby("method", sort=False)
+    table = methods[["ratio"]].agg(geometric_mean)
     for end, sign in (("lower", -1), ("upper", 1)):
-        squares = _log(table[end] / table["ratio"]) ** 2
+        squares = _log(seasons[end] / seasons["ratio"]) ** 2
         distance = squares.groupby("method").agg(lambda own: own.sum(skipna=False)) ** 0.5
-        overall[end] = overall["ratio"] * np.exp(sign * distance / methods.size())
-    return _with_overall(table, overall)
+        table[end] = table["ratio"] * np.exp(sign * distance / methods.size())
+    return table
 
 
 def geometric_mean(values: pd.Series) -> float:
@@ -110,18 +132,18 @@ def _log(values: pd.Series) -> pd.Series:
         return values.transform(np.log)
 
 
-def _with_overall(by_season: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([by_season, pd.concat({ALL: overall}, names=["season"])])
+def _names(kind: str) -> list[str]:
+    return [kind, f"{kind}_lower", f"{kind}_upper"]
 
 
-def _named(name: str, average: pd.DataFrame) -> pd.DataFrame:
-    return average.set_axis([name, f"{name}_lower", f"{name}_upper"], axis=1)
+def _named(kind: str, averages: pd.DataFrame) -> pd.DataFrame:
+    return averages.set_axis(_names(kind), axis=1)
 
 
-def _labels(sums: pd.DataFrame) -> list[str]:
+def _labels(rows: pd.DataFrame) -> list[str]:
     """What a figure must not be read without."""
-    return [column for column in ("seen", "simulated") if column in sums]
+    return [column for column in ("max_harm", "seen", "simulated") if column in rows]
 
 
 def _common_label(labels: pd.Series) -> object:
-    return labels.iloc[0] if labels.nunique() == 1 else IN_PART
+    return labels.iloc[0] if labels.nunique(dropna=False) == 1 else IN_PART
