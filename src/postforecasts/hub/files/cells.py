@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,19 +25,24 @@ _MARKED = re.compile(r"[+-]?[\d.,' ]*\d(e[+-]?\d+)?", re.ASCII)
 
 def distinct(sheet: Sheet, index: int, trim: bool = True) -> tuple[list[str], Ints]:
     """A column's distinct values as trimmed text, and each row's place among them."""
-    column, tidy = sheet.columns[index], _trim if trim else str
+    column = sheet.columns[index]
     if pa.types.is_dictionary(column.type):
         codes = column.indices.to_numpy()
         used = np.bincount(codes, minlength=len(column.dictionary)) > 0
-        values = [tidy(value) for value in column.dictionary.filter(used).to_pylist()]
-        return values, codes if used.all() else (np.cumsum(used) - 1)[codes]
-    try:
-        encoded = pc.fill_null(column.cast(pa.string()), "").dictionary_encode()
-    except pa.ArrowException:
-        raise file_error(
-            sheet.name, f"column {sheet.header[index]!r} holds neither text nor numbers."
-        ) from None
-    return [tidy(value) for value in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
+        values = column.dictionary.filter(used).to_pylist()
+        if not used.all():
+            codes = (np.cumsum(used) - 1)[codes]
+    else:
+        try:
+            encoded = pc.fill_null(column.cast(pa.string()), "").dictionary_encode()
+        except pa.ArrowException:
+            problem = f"column {sheet.header[index]!r} holds neither text nor numbers."
+            raise file_error(sheet.name, problem) from None
+        values = encoded.dictionary.to_pylist()
+        codes = encoded.indices.to_numpy()
+    if trim:
+        values = [_trim(value) for value in values]
+    return values, codes
 
 
 def combinations(columns: Iterable[tuple[list[str], Ints]], size: int) -> Ints:
@@ -51,9 +58,8 @@ def filled(sheet: Sheet, index: int) -> tuple[list[str], Ints]:
     values, codes = distinct(sheet, index)
     if "" in values:
         blank = np.array([not value for value in values])[codes]
-        raise sheet.error(
-            blank, f"{sheet.header[index].strip()} is empty. Fill it in (pandas reads 'NA' as empty)."
-        )
+        problem = f"{sheet.header[index].strip()} is empty. Fill it in (pandas reads 'NA' as empty)."
+        raise sheet.error(blank, problem)
     return values, codes
 
 
@@ -73,48 +79,73 @@ def fold(value: str) -> str:
 
 
 def spread(values: list[str] | list[str | None], codes: Ints) -> pa.Array:
+    """The reverse of :func:`distinct`."""
     return pa.array(values, pa.large_string()).take(codes)
+
+
+class _Marks(NamedTuple):
+    """What a point and a comma mean in one column. One that is neither of these is refused as unclear."""
+
+    decimal: str = ""
+    thousands: str = ""
+
+    @classmethod
+    def with_decimal(cls, mark: str) -> "_Marks":
+        return cls(decimal=mark, thousands=_other_mark(mark))
 
 
 def read_numbers(sheet: Sheet, indices: list[int], decimal: str | None) -> list[Floats]:
     """Read columns of numbers together, since one may show which decimal mark the others use."""
-    numbers: dict[int, Floats] = {}
-    may_cast = sheet.delimiter != ";" and decimal != "," and not sheet.unclear
-    for index in indices:
-        column = sheet.columns[index]
-        typed = pa.types.is_integer(column.type) or pa.types.is_float64(column.type)
-        if typed or pa.types.is_floating(column.type) or (may_cast and not pa.types.is_temporal(column.type)):
-            try:
-                exact = column if typed else column.cast(pa.string())  # a float32 0.025 means 0.025
-                numbers[index] = exact.cast(pa.float64()).to_numpy(zero_copy_only=False)
-            except pa.ArrowException:
-                continue
-    if len(numbers) < len(indices):
-        texts = {index: distinct(sheet, index) for index in indices if index not in numbers}
-        shown = {index: marks_shown(values) for index, (values, _) in texts.items()}
-        if any("," in marks for marks in shown.values()):  # so the point in a 2.117 may be no decimal mark
-            for index in [index for index in numbers if is_text(sheet.columns[index])]:
+    numbers = _cast_numbers(sheet, indices, decimal)
+    texts = {index: distinct(sheet, index) for index in indices if index not in numbers}
+    shown = {index: marks_shown(values) for index, (values, _) in texts.items()}
+    if any("," in marks for marks in shown.values()):  # so the point in a 2.117 may be no decimal mark
+        for index in list(numbers):
+            if is_text(sheet.columns[index]):
                 del numbers[index]
                 texts[index] = distinct(sheet, index)
                 shown[index] = marks_shown(texts[index][0])
-        in_file = set().union(
-            *shown.values(), *({"."} for values in numbers.values() if _shows_point(values))
-        )
-        for index, (values, codes) in texts.items():
-            mark = decimal or _decimal_mark(shown[index], in_file, sheet.delimiter)
-            numbers[index] = _parse_column(sheet, index, values, codes, mark)
-    for index, column_values in numbers.items():
-        if np.isinf(column_values).any():
-            raise sheet.error(
-                np.isinf(column_values), f"{sheet.header[index]} is infinite. Give a finite number."
-            )
+
+    in_file = set().union(*shown.values())
+    if texts and any(map(_shows_point, numbers.values())):
+        in_file.add(".")
+    for index, (values, codes) in texts.items():
+        marks = _Marks.with_decimal(decimal) if decimal else _marks_of(shown[index], in_file, sheet.delimiter)
+        numbers[index] = _parse_column(sheet, index, values, codes, marks)
+
+    for index, column in numbers.items():
+        infinite = np.isinf(column)
+        if infinite.any():
+            raise sheet.error(infinite, f"{sheet.header[index]} is infinite. Give a finite number.")
     return [numbers[index] for index in indices]
+
+
+def _cast_numbers(sheet: Sheet, indices: list[int], decimal: str | None) -> dict[int, Floats]:
+    """The fast path: the columns that are typed, or that Arrow can read where nothing hints at decimal commas."""
+    points_expected = sheet.delimiter != ";" and decimal != "," and not sheet.unclear
+    numbers = {}
+    for index in indices:
+        column = sheet.columns[index]
+        is_exact = pa.types.is_integer(column.type) or pa.types.is_float64(column.type)
+        is_typed = is_exact or pa.types.is_floating(column.type)
+        if is_typed or (points_expected and not pa.types.is_temporal(column.type)):
+            with suppress(pa.ArrowException):
+                exact = column if is_exact else column.cast(pa.string())  # a float32 0.025 means 0.025
+                numbers[index] = exact.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return numbers
 
 
 def decimal_mark_in_use(sheet: Sheet, indices: list[int], decimal: str | None) -> str:
     """The mark that these columns show, for numbers that are written among them."""
-    shown = set().union(*(marks_shown(distinct(sheet, index)[0][:2000]) for index in indices))
-    return decimal or ("," if shown == {","} or (not shown and sheet.delimiter == ";") else ".")
+    if decimal:
+        return decimal
+    shown = set()
+    for index in indices:
+        values, _ = distinct(sheet, index)
+        shown |= marks_shown(values[:2000])
+    if shown == {","} or (not shown and sheet.delimiter == ";"):
+        return ","
+    return "."
 
 
 def _shows_point(values: Floats) -> bool:
@@ -129,42 +160,50 @@ def marks_shown(values: Iterable[str]) -> set[str]:
     """The decimal marks that values prove, as 0,5 and 1.234,5 do and 1,234 does not."""
     marks = set()
     for value in map(fold, values):
-        separators = [character for character in value if character in ".,"]
-        if separators and _MARKED.fullmatch(value) and not _EITHER.fullmatch(value):
-            last = separators[-1]
-            marks.add(last if separators.count(last) == 1 else ".,".replace(last, ""))
+        last = max(".,", key=value.rfind)
+        if last in value and _MARKED.fullmatch(value) and not _EITHER.fullmatch(value):
+            groups_thousands = value.count(last) > 1
+            marks.add(_other_mark(last) if groups_thousands else last)
     return marks
 
 
-def _decimal_mark(in_column: set[str], in_file: set[str], delimiter: str) -> str | None:
-    if in_column:
-        return min(in_column) if len(in_column) == 1 else None
-    if in_file == {"."}:
-        return "." if delimiter != ";" else "only ."
+def _other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _marks_of(in_column: set[str], in_file: set[str], delimiter: str) -> _Marks:
+    """From the decimal marks that were shown. Other columns are weaker evidence than a column's own values."""
+    if len(in_column) == 1:
+        return _Marks.with_decimal(min(in_column))
+    if len(in_file) > 1:
+        return _Marks()
     if in_file == {","}:
-        return "only ,"
-    return "only ." if not in_file and delimiter != ";" else None
+        return _Marks(decimal=",")
+    if delimiter == ";":  # such files come from places that write a decimal comma
+        return _Marks(decimal=".") if in_file else _Marks()
+    return _Marks.with_decimal(".") if in_file else _Marks(decimal=".")
 
 
-def _parse_column(sheet: Sheet, index: int, values: list[str], codes: Ints, mark: str | None) -> Floats:
-    """``mark`` is the decimal mark, "only" it if the other may not be taken to group thousands, or None."""
+def _parse_column(sheet: Sheet, index: int, values: list[str], codes: Ints, marks: _Marks) -> Floats:
+    separator = f"[ '{marks.thousands}]"
+    point = re.escape(marks.decimal or ".")
+    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+({point}\d*)?", re.ASCII)
+    unexpected = set(".,") - {marks.decimal}
     parsed = np.full(len(values), np.nan)
-    point = mark[-1] if mark else "."
-    groups = " '" + (".,".replace(point, "") if mark in (".", ",") else "")
-    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{groups}]\d{{3}})+(\{point}\d*)?", re.ASCII)
-    for place, value in enumerate(values):
+    for code, value in enumerate(values):
         text = fold(value)
         if text in MISSING:
             continue
-        if grouped.fullmatch(text) and value not in sheet.unclear:
-            text = re.sub(f"[{groups}]", "", text)
-        foreign = set(text) & (set(".,") - set(mark or ""))
-        foreign = foreign or set(value if value in sheet.unclear else "")
-        if not foreign and _NUMBER.fullmatch(text := text.replace(",", ".")):
-            parsed[place] = float(text)
+        if grouped.fullmatch(text):
+            text = re.sub(separator, "", text)
+        is_unclear = value in sheet.unclear or not unexpected.isdisjoint(text)
+        with_point = text.replace(",", ".")
+        if not is_unclear and _NUMBER.fullmatch(with_point):
+            parsed[code] = float(with_point)
             continue
-        problem = "is not a number. Correct it, or leave the cell empty."
-        if foreign and _MARKED.fullmatch(text):
+        if is_unclear and _MARKED.fullmatch(text):
             problem = "has an unclear decimal mark. Use one mark throughout, or give --decimal '.' or ','."
-        raise sheet.error(codes == place, f"{sheet.header[index].strip()} {value[:40]!r} {problem}")
+        else:
+            problem = "is not a number. Correct it, or leave the cell empty."
+        raise sheet.error(codes == code, f"{sheet.header[index].strip()} {value[:40]!r} {problem}")
     return parsed[codes]

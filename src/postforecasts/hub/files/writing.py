@@ -21,7 +21,8 @@ PARQUET_CODECS = {"gz": "gzip", "gzip": "gzip", "brotli": "brotli", "zstd": "zst
 
 def sheet_bytes(sheet: Sheet, file_name: str) -> bytes:
     """Encode a sheet in the format that the file name asks for. Text is always UTF-8."""
-    file_name, buffer = file_name.lower(), io.BytesIO()
+    file_name = file_name.lower()
+    buffer = io.BytesIO()
     table = pa.Table.from_arrays(sheet.columns, names=sheet.header)
     if file_name.endswith((".parquet", ".pq")):
         named = file_name.split(".")[-2]
