@@ -24,6 +24,17 @@ class ReadReport:
         notes: Warnings, assumptions made and files skipped, the most important first.
         unscored: Of the rows with no outcome, those that are not simply too recent, by reason.
         passed_over: Files that might have held outcomes, each with the reason why it was not used.
+
+    Example:
+        >>> import pandas as pd
+        >>> import postforecasts as pf
+        >>> table = pd.DataFrame(
+        ...     {"forecast_date": "2030-01-05", "date": "2030-01-12", "quantile": [0.1, 0.9], "value": [8, None]}
+        ... )
+        >>> report = pf.ReadReport()
+        >>> forecasts = pf.read_forecasts(table, report=report)
+        >>> dict(report.left_out), report.no_outcome
+        ({'no predicted value': 1}, 1)
     """
 
     left_out: Counter[str] = field(default_factory=Counter)
@@ -38,7 +49,8 @@ class ReadReport:
         self.left_out += Counter({reason: int(rows)})
 
     def note(self, text: str) -> None:
-        self.notes += [text] * (text not in self.notes)
+        if text not in self.notes:
+            self.notes.append(text)
 
     def merge(self, other: "ReadReport") -> None:
         self.left_out.update(other.left_out)
@@ -54,12 +66,17 @@ class ReadReport:
         return [note for note in self.notes if self._levels.get(note, Level.NOTE) <= down_to]
 
     def counts(self) -> list[str]:
-        counts = [f"Left out {rows:,} rows: {reason}." for reason, rows in self.left_out.most_common()]
-        unscored = self.unscored + Counter({NOT_YET: self.no_outcome - self.unscored.total()})
-        return counts + [f"Cannot score {rows:,} rows: {reason}." for reason, rows in unscored.items()]
+        too_recent = self.no_outcome - self.unscored.total()
+        unscored = self.unscored + Counter({NOT_YET: too_recent})
+        lines = [f"Left out {rows:,} rows: {reason}." for reason, rows in self.left_out.most_common()]
+        lines += [f"Cannot score {rows:,} rows: {reason}." for reason, rows in unscored.items()]
+        return lines
 
     def lines(self, down_to: Level = Level.ROUTINE) -> list[str]:
-        return self.remarks(down_to) + self.counts() * (down_to >= Level.ON_SCORES)
+        lines = self.remarks(down_to)
+        if down_to >= Level.ON_SCORES:
+            lines += self.counts()
+        return lines
 
 
 @dataclass
@@ -79,7 +96,8 @@ class Findings:
 
     def see(self, topic: Any, values: Iterable) -> None:
         """Of two things said of one value, the first stands."""
-        for value, detail in (values if isinstance(values, Mapping) else dict.fromkeys(values)).items():
+        details = values if isinstance(values, Mapping) else dict.fromkeys(values)
+        for value, detail in details.items():
             self.seen[topic].setdefault(value, detail)
 
     def leave_out(self, reason: str, rows: Any) -> None:
@@ -89,7 +107,8 @@ class Findings:
     def name_unused_files(self) -> None:
         """Outcomes could not be matched, so the files that were not used are worth naming."""
         for name, reason in self.seen["passed over"].items():
-            self.add(Kind.NOT_USED, "/".join(PurePath(name).parts[-2:]), reason=reason)
+            with_folder = "/".join(PurePath(name).parts[-2:])
+            self.add(Kind.NOT_USED, with_folder, reason=reason)
 
     def merge(self, other: "Findings") -> None:
         for key, items in other.said.items():
@@ -103,22 +122,26 @@ class Findings:
     def report(self, *kinds: Kind) -> ReadReport:
         """Its notes are on these kinds, or on all."""
         levels: dict[str, Level] = {}
-        for kind in kinds or Kind:
-            for facts, items in ((key[1], items) for key, items in self.said.items() if key[0] is kind):
-                levels.setdefault(_worded(kind, dict(facts), list(items)), kind.level)
+        for wanted in kinds or Kind:
+            for (kind, facts), items in self.said.items():
+                if kind is wanted:
+                    levels.setdefault(_worded(kind, dict(facts), list(items)), kind.level)
+        explained = {reason: rows for reason, rows in self.unscored.items() if rows and reason != NOT_YET}
         report = ReadReport(
-            self.left_out.copy(),
-            self.unscored.total(),
-            list(levels),
-            set(self.seen["unknown locations"]),
-            Counter({reason: rows for reason, rows in self.unscored.items() if rows and reason != NOT_YET}),
-            dict(self.seen["passed over"]),
+            left_out=self.left_out.copy(),
+            no_outcome=self.unscored.total(),
+            notes=list(levels),
+            unknown_locations=set(self.seen["unknown locations"]),
+            unscored=Counter(explained),
+            passed_over=dict(self.seen["passed over"]),
         )
         report._levels = levels
         return report
 
 
 def _worded(kind: Kind, facts: dict[str, object], items: list[str]) -> str:
-    rest = f"; and {len(items) - MOST_CASES:,} more" * (len(items) > MOST_CASES)
-    text = kind.text.format(items=some(items), cases="; ".join(items[:MOST_CASES]) + rest, **facts)
+    cases = "; ".join(items[:MOST_CASES])
+    if len(items) > MOST_CASES:
+        cases += f"; and {len(items) - MOST_CASES:,} more"
+    text = kind.text.format(items=some(items), cases=cases, **facts)
     return f"Warning: {text}" if kind.level == Level.WARNING else text

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from postforecasts.hub.configure.tasks import Target, Tasks, listed
+from postforecasts.hub.configure.tasks import STEP_DAYS, Target, Tasks, listed
 from postforecasts.hub.files import cells
 from postforecasts.hub.files.documents import read_document
 from postforecasts.hub.files.reading import read_sheet
@@ -64,12 +64,15 @@ def read_config(files: dict[str, Source], findings: Findings) -> Config:
         "validations.yml": lambda document: _validations(document, files),
     }
     for name, parse in parsers.items():
-        if source := files.get(f"{CONFIG_FOLDER}/{name}"):
-            try:
-                settings |= _parsed(source, parse, findings)
-            except FileError as error:
-                settings |= {"broken_tasks": str(error)} if name == "tasks.json" else {}
-                findings.add(Kind.BROKEN_CONFIG, error=str(error))
+        source = files.get(f"{CONFIG_FOLDER}/{name}")
+        if source is None:
+            continue
+        try:
+            settings |= _parsed(source, parse, findings)
+        except FileError as error:
+            findings.add(Kind.BROKEN_CONFIG, error=str(error))
+            if name == "tasks.json":
+                settings["broken_tasks"] = str(error)
     return Config(**settings)
 
 
@@ -78,10 +81,10 @@ def _parsed(source: Source, parse: Callable[[Any], dict[str, Any]], findings: Fi
     try:
         settings = parse(document)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
-        lacks = isinstance(error, KeyError) and isinstance(error.args[0], str)
-        problem = (
-            f"the entry {error} is missing" if lacks else "an entry is not what the hubverse schema asks for"
-        )
+        if isinstance(error, KeyError) and isinstance(error.args[0], str):
+            problem = f"the entry {error} is missing"
+        else:
+            problem = "an entry is not what the hubverse schema asks for"
         raise file_error(source.name, f"{problem}. Repair it.") from error
     if comment:
         findings.add(Kind.COMMENT, file=source.name, line=comment)
@@ -89,12 +92,13 @@ def _parsed(source: Source, parse: Callable[[Any], dict[str, Any]], findings: Fi
 
 
 def _admin(document: dict) -> dict[str, Any]:
-    stated_folders(document)
+    stated_folders(document)  # the last step used them, and left it to this one to report a fault
     return {"formats": list(map(str, listed(document.get("file_format") or None)))}
 
 
 def _target_data(document: dict) -> dict[str, Any]:
-    series, oracle = (document.get(kind) or {} for kind in ("time-series", "oracle-output"))
+    series = document.get("time-series") or {}
+    oracle = document.get("oracle-output") or {}
     unit = [name for part in (document, series, oracle) for name in part.get("observable_unit") or []]
     return {
         "date_column": plain(document.get("date_col") or "") or None,
@@ -106,36 +110,47 @@ def _target_data(document: dict) -> dict[str, Any]:
 def _validations(document: dict | None, files: dict[str, Source]) -> dict[str, Any]:
     """hubValidations' optional checks of a file's rows. Their arguments may be R code, which is only searched."""
     settings: dict[str, Any] = {"intervals": []}
-    for check in (((document or {}).get("default") or {}).get("validate_model_data") or {}).values():
-        name, given = check.get("fn", "").removeprefix("opt_check_tbl_"), check.get("args") or {}
+    defaults = (document or {}).get("default") or {}
+    checks = defaults.get("validate_model_data") or {}
+    for check in checks.values():
+        name = check.get("fn", "").removeprefix("opt_check_tbl_")
+        arguments = check.get("args") or {}
         if name == "counts_lt_popn":
             try:
-                settings["populations"] = _populations(given, files)
+                settings["populations"] = _populations(arguments, files)
             except FileError as error:
                 settings["no_populations"] = str(error).rstrip(".")
         elif name in ("horizon_timediff", "col_timediff"):
-            by_step = name == "horizon_timediff"
-            stated = given.get("timediff", "weeks()" if by_step else "")
-            if period := re.fullmatch(r"(?:lubridate::)?(week|day)s\((\d*)L?\)", stated):
-                days = int(period[2] or 1) * (7 if period[1] == "week" else 1)
-                horizon = given.get("horizon_colname", "horizon") if by_step else None
-                settings["intervals"].append(
-                    Interval(given["t0_colname"], given["t1_colname"], horizon, days)
-                )
+            interval = _interval(arguments, by_step=name == "horizon_timediff")
+            if interval:
+                settings["intervals"].append(interval)
     return settings
 
 
-def _populations(given: dict, files: dict[str, Source]) -> Populations:
-    path = given.get("popn_file_path", "auxiliary-data/locations.csv").removeprefix("./")
-    names = given.get("location_col", "location"), given.get("popn_col", "population")
+def _interval(arguments: dict, by_step: bool) -> Interval | None:
+    """None unless its length is so many days or weeks."""
+    stated = arguments.get("timediff", "weeks()" if by_step else "")
+    period = re.fullmatch(r"(?:lubridate::)?(?P<unit>week|day)s\((?P<count>\d*)L?\)", stated)
+    if not period:
+        return None
+    days = int(period["count"] or 1) * STEP_DAYS[period["unit"]]
+    horizon = arguments.get("horizon_colname", "horizon") if by_step else None
+    return Interval(arguments["t0_colname"], arguments["t1_colname"], horizon, days)
+
+
+def _populations(arguments: dict, files: dict[str, Source]) -> Populations:
+    path = arguments.get("popn_file_path", "auxiliary-data/locations.csv").removeprefix("./")
+    place_column = arguments.get("location_col", "location")
+    size_column = arguments.get("popn_col", "population")
     if path not in files:
         raise file_error(path, "it is not among the hub's auxiliary or target data.")
-    sheet = read_sheet(files[path], frozenset(map(plain, names)), "cp1252", None, None)
-    header = list(map(plain, sheet.header))
-    if not set(map(plain, names)) <= set(header):
-        raise file_error(sheet.name, f"it lacks the column {' or '.join(names)}.")
-    places, codes = cells.distinct(sheet, header.index(plain(names[0])))
-    sizes = cells.read_numbers(sheet, [header.index(plain(names[1]))], None)[0]
+    wanted = frozenset([plain(place_column), plain(size_column)])
+    sheet = read_sheet(files[path], wanted, encoding="cp1252", tab=None, decimal=None)
+    header = [plain(name) for name in sheet.header]
+    if not wanted.issubset(header):
+        raise file_error(sheet.name, f"it lacks the column {place_column} or {size_column}.")
+    places, codes = cells.distinct(sheet, header.index(plain(place_column)))
+    sizes = cells.read_numbers(sheet, [header.index(plain(size_column))], None)[0]
     known = {places[code]: size for code, size in zip(codes, sizes.tolist(), strict=True) if size > 0}
-    targets = re.findall(r"""(?=['"]([^'"]+)['"])""", str(given.get("targets", "")))
-    return Populations(names[0], known, frozenset(targets))
+    quoted = re.findall(r"""(?=['"]([^'"]+)['"])""", str(arguments.get("targets", "")))
+    return Populations(place_column, known, targets=frozenset(quoted))

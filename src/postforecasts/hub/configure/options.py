@@ -1,12 +1,10 @@
-"""The reading options. The commands' flags and the arguments of ``read_forecasts`` are made from this class."""
+"""The reading options, which are the commands' flags and the arguments of ``read_forecasts``."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from postforecasts.core.arrays import Function
 from postforecasts.core.errors import require, require_known
 from postforecasts.core.table import as_list
 from postforecasts.hub.configure.names import FORECAST_COLUMNS, KNOWN_NAMES, OUTCOME_COLUMNS
@@ -37,35 +35,26 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            if option.metadata.get("choices") and getattr(self, option.name) is not None:
-                require_known(option.name, getattr(self, option.name), option.metadata["choices"])
+            choices = option.metadata.get("choices")
+            value = getattr(self, option.name)
+            if choices and value is not None:
+                require_known(option.name, value, choices)
 
     @cached_property
     def renamed(self) -> list[tuple[str, str]]:
         """Our name and the user's, for each ``column``. In Python that may also be a dictionary."""
         given: Any = self.column
-        texts = map("=".join, given.items()) if isinstance(given, Mapping) else as_list(given)
-        pairs = []
-        for text in texts:
-            ours, _, theirs = map(plain, text.partition("="))
-            require(ours and theirs, f"Write --column as OURS=YOURS, such as location=Ort, not {text!r}.")
-            if ours not in KNOWN_NAMES and theirs in KNOWN_NAMES:
-                ours, theirs = theirs, ours
-            if ours not in KNOWN_NAMES:
-                require_known("column", ours, dict.fromkeys([*FORECAST_COLUMNS, *OUTCOME_COLUMNS, "value"]))
-            pairs.append((ours, theirs))
-        return pairs
+        if isinstance(given, Mapping):
+            given = [f"{ours}={theirs}" for ours, theirs in given.items()]
+        return [_names_in(text) for text in as_list(given)]
 
 
-def with_read_options(function: Function) -> Function:
-    """Spell out a function's closing ``**options``, in its signature and at the end of its docstring."""
-    *own, _ = inspect.signature(function).parameters.values()
-    added = [one.replace(kind=one.KEYWORD_ONLY) for one in inspect.signature(ReadOptions).parameters.values()]
-    function.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    function.__doc__ = inspect.cleandoc(function.__doc__ or "")
-    for option in fields(ReadOptions):
-        choices = ", ".join(f'``"{choice}"``' for choice in option.metadata["choices"])
-        function.__doc__ += f"\n    {option.name}: {option.metadata['help']}" + f" One of {choices}." * bool(
-            choices
-        )
-    return function
+def _names_in(text: str) -> tuple[str, str]:
+    left, _, right = text.partition("=")
+    ours, theirs = plain(left), plain(right)
+    require(ours and theirs, f"Write --column as OURS=YOURS, such as location=Ort, not {text!r}.")
+    if ours not in KNOWN_NAMES and theirs in KNOWN_NAMES:  # written the other way round
+        return theirs, ours
+    if ours not in KNOWN_NAMES:
+        require_known("column", ours, dict.fromkeys([*FORECAST_COLUMNS, *OUTCOME_COLUMNS, "value"]))
+    return ours, theirs

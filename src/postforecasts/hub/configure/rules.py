@@ -10,12 +10,10 @@ from postforecasts.hub.configure import names
 from postforecasts.hub.configure.config import Config, read_config
 from postforecasts.hub.configure.names import FORECAST_COLUMNS, KNOWN_NAMES, OUTCOME_COLUMNS, Roles
 from postforecasts.hub.configure.options import ReadOptions
-from postforecasts.hub.configure.tasks import ANY_TARGET, Target, Task
+from postforecasts.hub.configure.tasks import ANY_TARGET, STEP_DAYS, Target, Task
 from postforecasts.hub.files.sheet import plain
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.locate.inventory import Inventory
-
-STEP_DAYS = {"day": 1, "week": 7}
 
 
 def configure(inventory: Inventory, options: dict[str, Any], findings: Findings) -> "Rules":
@@ -30,34 +28,44 @@ class Rules(ReadOptions):
 
     @cached_property
     def forecast_columns(self) -> Roles:
-        config, stated = self.config, self._from_tasks()
-        if config.date_column in {plain(name) for name in config.tasks.types} - set(stated["forecast_date"]):
-            stated["target_end_date"] = [config.date_column]
+        """The names that each column of forecasts may have, in order of preference."""
+        stated = self._stated_in_tasks()
+        date_column = self.config.date_column
+        hubs_columns = {plain(name) for name in self.config.tasks.types}
+        if date_column in hubs_columns and date_column not in stated["forecast_date"]:
+            stated["target_end_date"] = [date_column]
         # `observed=value` can only be about the file of outcomes.
-        given = [
+        renamed = [
             (ours, theirs)
             for ours, theirs in self.renamed
             if ours not in FORECAST_COLUMNS["true_value"] or theirs not in FORECAST_COLUMNS["prediction"]
         ]
-        return _preferring(_preferring(FORECAST_COLUMNS, stated), _by_role(given, FORECAST_COLUMNS))
+        by_hub = _preferring(FORECAST_COLUMNS, stated)
+        return _preferring(by_hub, _by_role(renamed, FORECAST_COLUMNS))
 
     @cached_property
     def outcome_columns(self) -> Roles:
-        config, stated = self.config, self._from_tasks()
-        dates = [*filter(None, [config.date_column]), *self.forecast_columns["target_end_date"]]
-        dates = [name for name in dates if name == config.date_column or name not in KNOWN_NAMES]
-        given, taken = _by_role(self.renamed, OUTCOME_COLUMNS), (*dates, *OUTCOME_COLUMNS["target_end_date"])
-        for roles in (stated, given):  # the forecasts' `date` need not be what the outcomes' is
-            roles["forecast_date"] = [name for name in roles["forecast_date"] if name not in taken]
-        usual = {
-            role: tuple(name for name in known if name not in config.non_task_columns)
-            for role, known in OUTCOME_COLUMNS.items()
-        }
-        usual |= {role: OUTCOME_COLUMNS[role] for role in ("location", "as_of")}
-        return _preferring(_preferring(usual, stated | {"target_end_date": dates}), given)
+        """The same for outcomes."""
+        usual = dict(OUTCOME_COLUMNS)
+        for role, known in OUTCOME_COLUMNS.items():
+            if role not in ("location", "as_of"):
+                usual[role] = tuple(name for name in known if name not in self.config.non_task_columns)
 
-    def _from_tasks(self) -> dict[str, list]:
-        origins = [plain(task.origin_column) for task in self.config.tasks.all[::-1] if task.origin_column]
+        dates = [name for name in self.forecast_columns["target_end_date"] if name not in KNOWN_NAMES]
+        if self.config.date_column:
+            dates.insert(0, self.config.date_column)
+        stated = self._stated_in_tasks() | {"target_end_date": dates}
+        given = _by_role(self.renamed, OUTCOME_COLUMNS)
+        # A `date` that is the forecast date among the forecasts is still the target date among the outcomes.
+        taken = {*dates, *OUTCOME_COLUMNS["target_end_date"]}
+        for roles in (stated, given):
+            roles["forecast_date"] = [name for name in roles["forecast_date"] if name not in taken]
+        by_hub = _preferring(usual, stated)
+        return _preferring(by_hub, given)
+
+    def _stated_in_tasks(self) -> dict[str, list]:
+        latest_first = reversed(self.config.tasks.all)
+        origins = [plain(task.origin_column) for task in latest_first if task.origin_column]
         return {
             "target_type": [keys[0] for keys in self.target_keys],
             # A round may be named after the week that it is about.
@@ -104,14 +112,18 @@ class Rules(ReadOptions):
     def only_target(self) -> str:
         """The name of the target in a file that has no column for it."""
         known = {target.name for target in self.targets}
-        return (known.pop() if len(known) == 1 and not self.target_keys else "") or names.UNSPECIFIED
+        if len(known) == 1 and not self.target_keys:
+            return known.pop() or names.UNSPECIFIED
+        return names.UNSPECIFIED
 
     @cached_property
     def quantile_tasks(self) -> dict[str, list[tuple[Target, Task]]]:
         """The tasks that ask for quantiles, by the target's name in our tables."""
         found: dict[str, list] = {}
         for task in self.config.tasks.all:
-            for target in task.targets if "quantile" in task.outputs else []:
+            if "quantile" not in task.outputs:
+                continue
+            for target in task.targets:
                 found.setdefault(names.without_horizon(target.name), []).append((target, task))
         return found
 
@@ -119,8 +131,10 @@ class Rules(ReadOptions):
         return self.quantile_tasks.get(target) or self.quantile_tasks.get(ANY_TARGET) or []
 
     def step_of(self, target: str) -> str | None:
+        """Day, week or month, if all that ``tasks.json`` says of the target agrees."""
         steps = {one.step for one, _ in self.tasks_of(target)}
-        steps = steps or {one.step for one in self.targets if one.name == target}
+        if not steps:
+            steps = {one.step for one in self.targets if one.name == target}
         return steps.pop() if len(steps) == 1 else None
 
     def days_in_step(self, target: str) -> int | None:
@@ -137,7 +151,8 @@ def _by_role(renamed: list[tuple[str, str]], roles: Roles) -> dict[str, list]:
 def _preferring(roles: Roles, stated: dict[str, list]) -> Roles:
     """A name that is stated for one role goes first there, and has no other."""
     taken = set(chain(*stated.values()))
-    return {
-        role: tuple(dict.fromkeys([*stated.get(role, []), *(name for name in known if name not in taken)]))
-        for role, known in roles.items()
-    }
+    preferred = {}
+    for role, known in roles.items():
+        free = [name for name in known if name not in taken]
+        preferred[role] = tuple(dict.fromkeys([*stated.get(role, []), *free]))
+    return preferred

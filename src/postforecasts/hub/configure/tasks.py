@@ -3,14 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import pyarrow as pa
 
 ANY_TARGET = ""
 STANDARD_TARGET_KEYS = (("target_variable", "target_outcome"), ("target",), ("target_variable",))
+STEP_DAYS = {"day": 1, "week": 7}
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _TYPES = {
     "character": pa.string(),
@@ -35,17 +37,21 @@ class Output:
 
     @classmethod
     def of(cls, entry: dict) -> "Output":
-        ids, value = entry.get("output_type_id") or entry.get("type_id") or {}, entry.get("value") or {}
-        sampled = entry.get("output_type_id_params")
-        low, high = value.get("minimum"), value.get("maximum")
+        ids = entry.get("output_type_id") or entry.get("type_id") or {}
+        required_ids = listed(ids.get("required"))
+        sampling = entry.get("output_type_id_params") or {}
+        # Each version of the schema has its own place for this.
+        is_required = entry.get("is_required", sampling.get("is_required", required_ids))
+        value = entry.get("value") or {}
+        minimum, maximum = value.get("minimum"), value.get("maximum")
         return cls(
-            None if sampled or not ids else _values(ids),
-            listed(ids.get("required")),
-            bool(entry.get("is_required", (sampled or {}).get("is_required", listed(ids.get("required"))))),
-            _TYPES.get(sampled.get("type")) if sampled else _type_of(_values(ids)),
-            value.get("type") == "integer",
-            float("-inf" if low is None else low),
-            float("inf" if high is None else high),
+            ids=None if sampling or not ids else _values(ids),
+            required_ids=required_ids,
+            is_required=bool(is_required),
+            id_type=_TYPES.get(sampling.get("type", "")) if sampling else _type_of(_values(ids)),
+            whole=value.get("type") == "integer",
+            minimum=float("-inf" if minimum is None else minimum),
+            maximum=float("inf" if maximum is None else maximum),
         )
 
 
@@ -59,7 +65,9 @@ class Target:
 
     @property
     def name(self) -> str:
-        return " ".join(self.keys.values()) if len(self.keys) == 1 or not self.id else self.id
+        if self.id and len(self.keys) != 1:
+            return self.id
+        return " ".join(self.keys.values())
 
 
 @dataclass(frozen=True)
@@ -82,28 +90,17 @@ class Task:
     def of(cls, entry: dict, round_: dict, derived: Any) -> "Task":
         ids = {column: given or {} for column, given in entry["task_ids"].items()}
         values = {column: _values(given) for column, given in ids.items()}
-        name = round_.get("round_id")
-        column = name if round_.get("round_id_from_variable", True) and name in values else None
-        rounds = (
-            values[column]
-            if column
-            else listed(name if round_.get("round_id_from_variable") is False else None)
-        )
-        dated = [
-            one
-            for one in (column, (round_.get("submissions_due") or {}).get("relative_to"))
-            if one in values and _type_of(values[one]) in (pa.date32(), None)
-        ]
+        round_column, rounds = _round_names(round_, values)
         return cls(
-            values,
-            {column: listed(given.get("required")) for column, given in ids.items()},
-            {kind: Output.of(given) for kind, given in entry["output_type"].items()},
-            _targets(entry.get("target_metadata") or [], values),
-            frozenset(map(str, rounds)),
-            column,
-            next(iter(dated), None),
-            frozenset(listed(round_.get("derived_task_ids", derived))),
-            listed(round_.get("file_format")),
+            values=values,
+            required={column: listed(given.get("required")) for column, given in ids.items()},
+            outputs={kind: Output.of(given) for kind, given in entry["output_type"].items()},
+            targets=_targets(entry.get("target_metadata") or [], values),
+            rounds=frozenset(map(str, rounds)),
+            round_column=round_column,
+            origin_column=_origin_column(round_, round_column, values),
+            derived=frozenset(listed(round_.get("derived_task_ids", derived))),
+            formats=listed(round_.get("file_format")),
         )
 
 
@@ -120,19 +117,7 @@ class Tasks:
             for round_ in document["rounds"]
             for entry in round_["model_tasks"]
         ]
-        seen = defaultdict[str, list](list)
-        for task in tasks:
-            for column, values in task.values.items():
-                seen[column].append(_type_of(values))
-            for output in task.outputs.values():
-                seen["output_type"].append(pa.string())
-                seen["output_type_id"].append(output.id_type)
-                seen["value"].append(pa.int32() if output.whole else pa.float64())
-        if stated := _TYPES.get(document.get("output_type_id_datatype", "auto")):
-            seen["output_type_id"] = [stated]
-        types = {column: _common(kinds) or pa.string() for column, kinds in seen.items()}
-        renamed = {"type_id": types["output_type_id"]} if tasks and "output_type_id" in types else {}
-        return cls(tasks, types | renamed)
+        return cls(tasks, _column_types(tasks, document.get("output_type_id_datatype", "auto")))
 
     @cached_property
     def rounds(self) -> frozenset[str]:
@@ -143,44 +128,90 @@ class Tasks:
         return [task for task in self.all if name in task.rounds] or self.all
 
 
+def _round_names(round_: dict, values: dict[str, list]) -> tuple[str | None, list]:
+    """The column that holds the round's names, if one does, and those names."""
+    name = round_.get("round_id")
+    from_column = round_.get("round_id_from_variable", True)
+    if from_column and name in values:
+        return name, values[name]
+    if from_column is False:
+        return None, listed(name)
+    return None, []
+
+
+def _origin_column(round_: dict, round_column: str | None, values: dict[str, list]) -> str | None:
+    """The round's column, or else that of its deadlines, provided that it holds dates."""
+    deadlines = round_.get("submissions_due") or {}
+    for column in (round_column, deadlines.get("relative_to")):
+        if column in values and _type_of(values[column]) in (pa.date32(), None):
+            return column
+    return None
+
+
 def _targets(metadata: list[dict], values: dict[str, list]) -> list[Target]:
     """Where the metadata leave a target out, its task column still names it."""
-    described = [
-        Target(
-            {column: str(listed(value)[0]) for column, value in (entry.get("target_keys") or {}).items()},
-            str(entry.get("target_id", ANY_TARGET)),
-            str(entry.get("target_units", "")),
-            entry.get("time_unit") if entry.get("is_step_ahead", True) else None,
-        )
-        for entry in metadata
-    ]
+    described = [_described_target(entry) for entry in metadata]
     keyed = [target for target in described if target.keys]
-    columns = next(
-        (
-            keys
-            for keys in (*(tuple(one.keys) for one in keyed), *STANDARD_TARGET_KEYS)
-            if set(keys) <= set(values)
-        ),
-        (),
-    )
+    columns = _target_columns(keyed, values)
     if not columns:
-        return keyed or (described if len(described) == 1 else [Target({})])
+        if keyed:
+            return keyed
+        return described if len(described) == 1 else [Target({})]
+
     steps = {target.step for target in described}
-    like = {target.id: target for target in described if not target.keys}
-    other = Target({}, step=steps.pop() if len(steps) == 1 else None)
-    targets = {tuple(target.keys.get(column) for column in columns): target for target in keyed}
-    combinations: list[tuple] = [()]
-    for column in columns:
-        combinations = [(*start, str(value)) for start in combinations for value in values[column]]
-    for key in combinations:
-        own = like.get(" ".join(key), other)
-        targets.setdefault(key, Target(dict(zip(columns, key, strict=True)), own.id, own.units, own.step))
-    return [*keyed, *(target for target in targets.values() if target not in keyed)] or [other]
+    undescribed = Target({}, step=steps.pop() if len(steps) == 1 else None)
+    by_id = {target.id: target for target in described if not target.keys}
+    covered = {tuple(target.keys.get(column) for column in columns) for target in keyed}
+    targets = list(keyed)
+    for key in product(*(map(str, values[column]) for column in columns)):
+        if key not in covered:
+            covered.add(key)
+            like = by_id.get(" ".join(key), undescribed)
+            targets.append(replace(like, keys=dict(zip(columns, key, strict=True))))
+    return targets or [undescribed]
+
+
+def _described_target(entry: dict) -> Target:
+    keys = entry.get("target_keys") or {}
+    return Target(
+        keys={column: str(listed(value)[0]) for column, value in keys.items()},
+        id=str(entry.get("target_id", ANY_TARGET)),
+        units=str(entry.get("target_units", "")),
+        step=entry.get("time_unit") if entry.get("is_step_ahead", True) else None,
+    )
+
+
+def _target_columns(keyed: list[Target], values: dict[str, list]) -> tuple[str, ...]:
+    """The task columns that name the targets: by the metadata, or else by their usual names."""
+    stated = [tuple(target.keys) for target in keyed]
+    for columns in (*stated, *STANDARD_TARGET_KEYS):
+        if set(columns) <= set(values):
+            return columns
+    return ()
+
+
+def _column_types(tasks: list[Task], stated_id_type: str) -> dict[str, pa.DataType]:
+    seen: dict[str, list] = defaultdict(list)
+    for task in tasks:
+        for column, values in task.values.items():
+            seen[column].append(_type_of(values))
+        for output in task.outputs.values():
+            seen["output_type"].append(pa.string())
+            seen["output_type_id"].append(output.id_type)
+            seen["value"].append(pa.int32() if output.whole else pa.float64())
+    if stated_id_type in _TYPES:
+        seen["output_type_id"] = [_TYPES[stated_id_type]]
+    types = {column: _common(kinds) or pa.string() for column, kinds in seen.items()}
+    if tasks and "output_type_id" in types:
+        types["type_id"] = types["output_type_id"]  # its name in the first versions of the schema
+    return types
 
 
 def listed(values: Any) -> list:
     """R writes a list of one as its only value."""
-    return [] if values is None else values if isinstance(values, list) else [values]
+    if values is None:
+        return []
+    return values if isinstance(values, list) else [values]
 
 
 def _values(given: dict) -> list:
@@ -188,16 +219,22 @@ def _values(given: dict) -> list:
 
 
 def _type_of(values: list) -> pa.DataType | None:
-    def kind(value: Any) -> pa.DataType:
-        if isinstance(value, str):
-            return pa.date32() if ISO_DATE.fullmatch(value) else pa.string()
-        return {bool: pa.bool_(), int: pa.int32(), float: pa.float64()}[type(value)]
+    names = {_type_name(value) for value in values if value not in ("NA", None)}
+    return _common(_TYPES[name] for name in names)
 
-    return _common(kind(value) for value in values if value not in ("NA", None))
+
+def _type_name(value: Any) -> str:
+    """As R calls it."""
+    if isinstance(value, str):
+        return "Date" if ISO_DATE.fullmatch(value) else "character"
+    return {bool: "logical", int: "integer", float: "double"}[type(value)]
 
 
 def _common(kinds: Iterable[pa.DataType | None]) -> pa.DataType | None:
+    """The type that can hold them all."""
     seen = {kind for kind in kinds if kind is not None}
-    if len(seen) <= 1:
-        return next(iter(seen), None)
+    if not seen:
+        return None
+    if len(seen) == 1:
+        return seen.pop()
     return pa.float64() if seen == {pa.int32(), pa.float64()} else pa.string()

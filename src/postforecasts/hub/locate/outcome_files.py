@@ -13,6 +13,9 @@ from postforecasts.hub.locate.folders import OUTCOME_FOLDERS
 _DATE = re.compile(r"(?<!\d)((?:19|20|21)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
 _ARCHIVE = r"[^/]*(archive|snapshot|version|vintage)[^/]*"
 
+#: By their paths within the hub.
+Tables = dict[str, Source]
+
 
 class Rank(IntEnum):
     """Sources add up. Where several have an outcome, the first of these gives the final one."""
@@ -38,35 +41,6 @@ class OutcomeFile:
     users_own: bool = False
 
 
-def target_in_file_name(name: str) -> str | None:
-    """The Covid-19 hubs keep one file per target, such as ``truth-Incident Cases.csv``."""
-    match = re.search(r"(incident|cumulative)[ _](cases|deaths|hospitalizations)\.", name.lower())
-    return f"{match[1]} {match[2]}" if match else None
-
-
-def described(source: Source, guessed: bool = False, plain: Rank = Rank.UNDATED) -> OutcomeFile:
-    path = source.relative
-    stem = path.name.lower().partition(".csv")[0].removesuffix(path.suffix.lower())
-    family = " ".join(re.findall(r"[^\W_]+", _DATE.sub("", stem.removeprefix("latest"))))
-    if any(part.lower().startswith("oracle-output") for part in path.parts):
-        return OutcomeFile(source, Rank.ORACLE, None, "oracle output")
-    if re.match(r"latest([-_ ]|$)", stem):
-        nested = path.parts[0] == "target-data" and len(path.parts) > 2
-        return OutcomeFile(
-            source, Rank.LATEST_OF_ONE_SOURCE if nested else Rank.LATEST, None, family, guessed
-        )
-    dated_folder = path.parent.name if _DATE.fullmatch(path.parent.name) else ""
-    for year, _, month, day in reversed(_DATE.findall(f"{dated_folder} {stem}")):
-        with suppress(ValueError):
-            return OutcomeFile(source, Rank.VERSIONS, np.datetime64(f"{year}-{month}-{day}"), family, guessed)
-    is_series = any(part.lower().startswith("time-series") for part in path.parts)
-    return (
-        OutcomeFile(source, Rank.UNDATED, None, "time series")
-        if is_series
-        else OutcomeFile(source, plain, None, family, guessed)
-    )
-
-
 def choose_outcomes(sources: list[Source]) -> tuple[list[OutcomeFile], dict[str, str]]:
     """The hub's files of outcomes, and why each other table in their folders is not one."""
     tables = {
@@ -74,26 +48,80 @@ def choose_outcomes(sources: list[Source]) -> tuple[list[OutcomeFile], dict[str,
         for source in sorted(sources, key=lambda source: source.relative)
         if source.relative.parts[0] in OUTCOME_FOLDERS and is_table(source.relative.name)
     }
-
-    def matching(pattern: str) -> list[Source]:
-        return [source for name, source in tables.items() if re.fullmatch(pattern, name, re.IGNORECASE)]
-
-    def covid(folder: str) -> list[Source]:
-        return [source for source in matching(folder + "[^/]+") if target_in_file_name(source.relative.name)]
-
-    standard = matching(r"target-data/(oracle-output|time-series)[./].*")
-    loose = [source for source in matching(r"target-data/[^/]+") if source not in standard]
-    chosen = [described(source) for source in standard]
-    chosen += [
-        described(one, bool(standard or loose[1:]), Rank.SPARE if standard else Rank.UNDATED) for one in loose
-    ]
-    nested = [described(one, True) for one in matching(r"target-data/[^/]+/.+") if one not in standard]
-    chosen += [file for file in nested if file.rank != Rank.UNDATED or not chosen]
-    older = matching(r"data-truth/[^/]+")
-    older = covid("data-truth/") or covid("data-truth/JHU/") or (older if len(older) == 1 else [])
-    chosen += [] if chosen else map(described, older)
-    archived = matching(rf"(auxiliary-data|data-truth)/(.+/)?{_ARCHIVE}/.+")
-    chosen += [file for source in archived if (file := described(source, True)).date is not None]
+    chosen = _in_target_data(tables) or _in_data_truth(tables)
+    chosen += _archived_versions(tables)
     used = {file.source.name for file in chosen}
     reason = "neither its name nor its place marks it as the hub's outcomes"
     return chosen, {source.name: reason for source in tables.values() if source.name not in used}
+
+
+def _in_target_data(tables: Tables) -> list[OutcomeFile]:
+    """The hubverse's standard files, the tables beside them, and what is dated or "latest" in subfolders."""
+    standard = _matching(tables, r"target-data/(oracle-output|time-series)[./].*")
+    beside = [source for source in _matching(tables, r"target-data/[^/]+") if source not in standard]
+    nested = [source for source in _matching(tables, r"target-data/[^/]+/.+") if source not in standard]
+
+    chosen = [described(source) for source in standard]
+    has_rivals = bool(standard) or len(beside) > 1
+    rank = Rank.SPARE if standard else Rank.UNDATED
+    chosen += [described(source, guessed=has_rivals, otherwise=rank) for source in beside]
+    in_subfolders = [described(source, guessed=True) for source in nested]
+    if not chosen:
+        return in_subfolders
+    return chosen + [file for file in in_subfolders if file.rank != Rank.UNDATED]
+
+
+def _in_data_truth(tables: Tables) -> list[OutcomeFile]:
+    """The older hubs have a file for each target, or just one."""
+    for folder in ("data-truth", "data-truth/JHU"):
+        sources = _matching(tables, f"{folder}/[^/]+")
+        of_targets = [described(source) for source in sources if target_in_file_name(source.relative.name)]
+        if of_targets:
+            return of_targets
+    sources = _matching(tables, "data-truth/[^/]+")
+    return [described(sources[0])] if len(sources) == 1 else []
+
+
+def _archived_versions(tables: Tables) -> list[OutcomeFile]:
+    sources = _matching(tables, rf"(auxiliary-data|data-truth)/(.+/)?{_ARCHIVE}/.+")
+    files = [described(source, guessed=True) for source in sources]
+    return [file for file in files if file.date is not None]
+
+
+def _matching(tables: Tables, pattern: str) -> list[Source]:
+    return [source for name, source in tables.items() if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+
+def target_in_file_name(name: str) -> str | None:
+    """The Covid-19 hubs keep one file per target, such as ``truth-Incident Cases.csv``."""
+    match = re.search(r"(incident|cumulative)[ _](cases|deaths|hospitalizations)\.", name.lower())
+    return f"{match[1]} {match[2]}" if match else None
+
+
+def described(source: Source, guessed: bool = False, otherwise: Rank = Rank.UNDATED) -> OutcomeFile:
+    """What a file's path says of it. ``otherwise`` is the rank of one that says nothing."""
+    path = source.relative
+    stem = path.name.lower().partition(".csv")[0].removesuffix(path.suffix.lower())
+    undated_stem = _DATE.sub("", stem.removeprefix("latest"))
+    family = " ".join(re.findall(r"[^\W_]+", undated_stem))
+    if any(part.lower().startswith("oracle-output") for part in path.parts):
+        return OutcomeFile(source, Rank.ORACLE, family="oracle output")
+    if re.match(r"latest([-_ ]|$)", stem):
+        in_subfolder = path.parts[0] == "target-data" and len(path.parts) > 2
+        rank = Rank.LATEST_OF_ONE_SOURCE if in_subfolder else Rank.LATEST
+        return OutcomeFile(source, rank, family=family, guessed=guessed)
+    date = _date_in(path.parent.name, stem)
+    if date is not None:
+        return OutcomeFile(source, Rank.VERSIONS, date, family, guessed)
+    if any(part.lower().startswith("time-series") for part in path.parts):
+        return OutcomeFile(source, Rank.UNDATED, family="time series")
+    return OutcomeFile(source, otherwise, family=family, guessed=guessed)
+
+
+def _date_in(folder: str, stem: str) -> np.datetime64 | None:
+    """The last date in a file's name, or else its folder's, if that is named by a date alone."""
+    text = f"{folder} {stem}" if _DATE.fullmatch(folder) else stem
+    for year, _, month, day in reversed(_DATE.findall(text)):
+        with suppress(ValueError):
+            return np.datetime64(f"{year}-{month}-{day}")
+    return None
