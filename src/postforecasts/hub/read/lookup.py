@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
+from postforecasts.core.arrays import Ints
 from postforecasts.core.columns import TEXT
 from postforecasts.core.errors import PostforecastsError, some
 from postforecasts.core.versions import DATE, DESCRIPTIONS, changes_only, published_days
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.locate.outcome_files import Rank
+from postforecasts.hub.read.daily_outcomes import is_daily, weekly_sums, weekly_versions
 from postforecasts.hub.read.outcomes import Outcomes, Part
 from postforecasts.hub.read.rows import error_in, set_aside
-from postforecasts.hub.read.time_steps import is_daily, weekly_sums, weekly_versions
+
+#: Codes in one column of a key: for a missing value, as in a pandas index, and for one that the outcomes lack.
+MISSING = -1
+UNKNOWN = -2
 
 
 @dataclass(frozen=True)
@@ -30,37 +35,31 @@ class Lookup:
 
     @classmethod
     def of(cls, parts: list[Part], wanted: pd.DataFrame, tasks: list[str], outcomes: Outcomes) -> "Lookup":
-        """The latest value of each outcome. Further shared columns join the key only where values conflict."""
-        truth, findings = as_text(pd.concat([one.rows for one in parts]), tasks), Findings()
-        part, key = replace(parts[0], rows=truth), [*tasks, DATE]
-        truth, settled = (
-            truth[truth["true_value"].notna()],
-            (*key, *DESCRIPTIONS, "true_value", "target_type"),
-        )
-        spare = [
-            name for name in truth if name in wanted and name not in settled and not name.startswith("_")
-        ]
-        spare = [name for name in spare if truth[name].notna().all()]
-        for columns in (key, key + spare):
-            if not (latest := _latest(truth, columns)).duplicated(columns).any():
-                break
-        else:  # so a column that settles only a few of the conflicts is no part of the key
-            helps = 2 * latest.duplicated(columns).sum() < _latest(truth, key).duplicated(key).sum()
-            columns = columns if helps else key
-            part = replace(part, rows=_without_clashes(truth, columns, part.rank, outcomes, findings))
-            latest = _latest(part.rows, columns)
-        latest = latest[[*columns, "true_value", *tables.present(latest, DESCRIPTIONS)]]
+        """The latest value of each outcome, keyed by the ``tasks`` and the date, in the types of ``wanted``."""
+        findings = Findings()
+        part = replace(parts[0], rows=as_text(pd.concat([one.rows for one in parts]), tasks))
+        rows = part.rows[part.rows["true_value"].notna()]
+        key = [*tasks, DATE]
+        latest = _latest(rows, key)
+        if conflicts := latest.duplicated(key).sum():
+            key = _key_that_settles(conflicts, rows, key, wanted)
+            latest = _latest(rows, key)
+            if latest.duplicated(key).any():
+                part = replace(part, rows=_without_clashes(rows, key, part.rank, outcomes, findings))
+                latest = _latest(part.rows, key)
+
+        latest = latest[[*key, "true_value", *tables.present(latest, DESCRIPTIONS)]]
         if "population" in latest:
             latest["population"] = pd.to_numeric(latest["population"], errors="coerce")
-        final = _indexed(latest.astype({column: wanted[column].dtype for column in columns}), columns)
-        return cls(final, part, outcomes, findings)
+        latest = latest.astype({column: wanted[column].dtype for column in key})
+        return cls(_indexed(latest, key), part, outcomes, findings)
 
     @property
     def key(self) -> list[str]:
         return list(self.final.index.names)
 
     @cached_property
-    def days(self) -> np.ndarray:
+    def days(self) -> Ints:
         return np.sort(tables.days(pd.Series(self.final.index.unique(DATE))))
 
     @cached_property
@@ -69,38 +68,41 @@ class Lookup:
 
     @cached_property
     def weekly(self) -> "Lookup":
-        return replace(
-            self, final=_indexed(weekly_sums(self.final.reset_index(), self.key), self.key), summed=True
-        )
+        sums = weekly_sums(self.final.reset_index(), self.key)
+        return replace(self, final=_indexed(sums, self.key), summed=True)
 
     @cached_property
     def published(self) -> pd.DataFrame:
         """Every version's changes, and then the final values as undated ones."""
-        published = [self.final["true_value"].reset_index()]
-        if self.part.rank == Rank.VERSIONS:
-            rows = self.part.rows.dropna(subset=["as_of", "true_value"])
-            rows = _without_clashes(rows, self.key, self.part.rank, self.outcomes, self.findings)
-            dated = changes_only(rows[[*self.key, "as_of", "true_value"]])
-            published.insert(0, weekly_versions(dated) if self.summed else dated)
-        return pd.concat(published)
+        final = self.final["true_value"].reset_index()
+        if self.part.rank != Rank.VERSIONS:
+            return final
+        rows = self.part.rows.dropna(subset=["as_of", "true_value"])
+        rows = _without_clashes(rows, self.key, self.part.rank, self.outcomes, self.findings)
+        dated = changes_only(rows[[*self.key, "as_of", "true_value"]])
+        if self.summed:
+            dated = weekly_versions(dated)
+        return pd.concat([dated, final])
 
-    def positions(self, wanted: pd.DataFrame) -> np.ndarray:
+    def positions(self, wanted: pd.DataFrame) -> Ints:
         """Where each wanted row's outcome is, or −1. A merge would prepare the outcomes again for every model."""
         codes = []
         for level in self.final.index.levels:
-            own, asked = pd.factorize(wanted[level.name])
-            found = level.get_indexer(asked)
-            codes.append(np.append(np.where(found < 0, -2, found), -1)[own])
-        return self._cells.get_indexer(self._number(codes))
+            own_codes, values = pd.factorize(wanted[level.name])
+            in_level = level.get_indexer(values)
+            in_level[in_level < 0] = UNKNOWN
+            codes.append(np.append(in_level, MISSING)[own_codes])  # a missing value's code picks the last
+        return self._numbered_keys.get_indexer(self._number(codes))
 
     @cached_property
-    def _cells(self) -> pd.Index:
+    def _numbered_keys(self) -> pd.Index:
         return pd.Index(self._number(self.final.index.codes))
 
-    def _number(self, codes: list[np.ndarray]) -> np.ndarray:
-        """Code −1 stands for a missing value, as in the index, and −2 for one that the outcomes lack."""
-        shape = np.add(self.final.index.levshape, 2)
-        return np.ravel_multi_index(tuple(own.astype(np.int64) + 2 for own in codes), shape)
+    def _number(self, codes: list[np.ndarray]) -> Ints:
+        """One number for each row's codes in all the columns of the key."""
+        from_zero = tuple(column.astype(np.int64) - UNKNOWN for column in codes)
+        shape = np.subtract(self.final.index.levshape, UNKNOWN)
+        return np.asarray(np.ravel_multi_index(from_zero, shape))
 
 
 def as_text(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -113,11 +115,22 @@ def _indexed(table: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 
 
 def _latest(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """The distinct values that each outcome has in its last version."""
     if "as_of" in rows:  # of two files that were published on one day, the later in the table stands
         rows = rows.assign(_day=published_days(rows)).sort_values("_day", kind="stable")
         last = rows.groupby(key, dropna=False)[["_day", "_file"]].transform("last")
-        rows = rows[(rows[["_day", "_file"]] == last).all(axis=1).to_numpy()]
+        is_last = (rows[["_day", "_file"]] == last).all(axis=1)
+        rows = rows[is_last.to_numpy()]
     return rows.drop_duplicates([*key, "true_value"])
+
+
+def _key_that_settles(conflicts: int, rows: pd.DataFrame, key: list[str], wanted: pd.DataFrame) -> list[str]:
+    """The further columns that outcomes and forecasts share join the key, if they settle most of its conflicts."""
+    no_tasks = {*key, *DESCRIPTIONS, "true_value", "target_type"}
+    shared = [name for name in rows if name in wanted and name not in no_tasks and not name.startswith("_")]
+    longer = key + [name for name in shared if rows[name].notna().all()]
+    remaining = _latest(rows, longer).duplicated(longer).sum()
+    return longer if 2 * remaining < conflicts else key
 
 
 def _without_clashes(
@@ -127,21 +140,28 @@ def _without_clashes(
 
     That is an error if the user can correct the file, or if it is true of most, which no slip explains.
     """
-    groups = tables.group_codes(rows, [*key, *(["_file", "as_of"] if "as_of" in rows else [])])
+    version = ["_file", "as_of"] if "as_of" in rows else []
+    groups = tables.group_codes(rows, [*key, *version])
     values = rows["true_value"].to_numpy()
-    clashes = np.isin(groups, groups[values != values[tables.first_rows(groups)][groups]])
-    if not clashes.any():
+    differs = values != values[tables.first_rows(groups)][groups]
+    if not differs.any():
         return rows
-    fatal = clashes & (
-        np.array(outcomes.users_own)[rows["_file"]] | (clashes.mean() > 0.5) | (rank == Rank.SPARE)
-    )
+    clashes = np.isin(groups, groups[differs])
     problem = f"two outcomes for the same {some(key)}."
+    if rank == Rank.SPARE or clashes.mean() > 0.5:
+        fatal = clashes
+    else:
+        fatal = clashes & np.array(outcomes.users_own)[rows["_file"]]
     if fatal.any():
-        example = rows[groups == groups[fatal].min()]
-        others = [name for name in example if name != "true_value" and not name.startswith("_")]
-        differing = [name for name in others if example[name].nunique() > 1]
-        hint = f" They differ in {some(differing)}, which the forecasts lack." if differing else ""
-        raise PostforecastsError(str(error_in(example, outcomes.files, f"{problem}{hint} Keep one.")))
-    for _, own in rows[clashes].groupby("_file"):
-        set_aside(error_in(own, outcomes.files, problem), "outcomes", findings)
+        raise _clash_error(rows[groups == groups[fatal].min()], problem, outcomes)
+    for _, of_file in rows[clashes].groupby("_file"):
+        set_aside(error_in(of_file, outcomes.files, problem), "outcomes", findings)
     return rows[~clashes]
+
+
+def _clash_error(example: pd.DataFrame, problem: str, outcomes: Outcomes) -> PostforecastsError:
+    others = [name for name in example if name != "true_value" and not name.startswith("_")]
+    differing = [name for name in others if example[name].nunique() > 1]
+    if differing:
+        problem += f" They differ in {some(differing)}, which the forecasts lack."
+    return PostforecastsError(str(error_in(example, outcomes.files, f"{problem} Keep one.")))

@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from postforecasts.core.arrays import Ints
-from postforecasts.hub.configure.names import assign_roles
+from postforecasts.hub.configure.names import Positions, assign_roles, positions_of
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.files import cells
 from postforecasts.hub.files.delimited import count, read_regular, split_line
-from postforecasts.hub.files.sheet import Sheet, find_header
+from postforecasts.hub.files.sheet import ENOUGH_NAMES, Sheet, find_header
 from postforecasts.hub.files.sources import Source
 
 MOST_BYTES = 32 * 2**20
@@ -40,41 +41,57 @@ class Bundle:
         return {"_file": self.files[which].astype(np.int32), "_row": own, "_line": own + 2}
 
 
+class _File(NamedTuple):
+    number: int
+    header: bytes
+    body: memoryview
+    batch: int  # files are joined only up to `MOST_BYTES`
+
+
 def bundles(sources: Sequence[Source], rules: Rules) -> Iterator[Bundle]:
     """One sheet for each run of files that share a header."""
-    for (header, _), run in groupby(_bodies(sources), lambda file: file[0]):
-        _, numbers, bodies = zip(*run, strict=True)
-        names, data = split_line(header, ","), b"".join([header, *bodies])
-        counts = [count(body, "\n") for body in bodies]
-        commas = count(data, ",")
-        plain = (
-            find_header([names], rules.known_names)[1] >= 5
-            and min(counts) > 0
-            and commas == (sum(counts) + 1) * (len(names) - 1)
-        )
-        roles = assign_roles(names, rules.forecast_columns)
-        coded = [index for role, index in roles.items() if role in FEW_VALUES]
-        sheet = read_regular(sources[numbers[0]].name, data, names, ",", coded) if plain else None
-        if sheet is None or len(sheet) != sum(counts) or not _has_iso_dates(sheet, roles):
-            raise NotPlainError
-        yield Bundle(sheet, np.array(numbers), np.cumsum([0, *counts[:-1]]))
+    for _, run in groupby(_files(sources), key=lambda file: (file.header, file.batch)):
+        files = list(run)
+        yield _bundle(sources[files[0].number].name, files, rules)
 
 
-def _bodies(sources: Sequence[Source]) -> Iterator[tuple[tuple[bytes, int], int, memoryview]]:
+def _files(sources: Sequence[Source]) -> Iterator[_File]:
     size = 0
     for number, source in enumerate(sources):
-        if not source.is_file or source.relative.suffix != ".csv" or "=" in str(source.relative):
+        is_partitioned = "=" in str(source.relative)
+        if not source.is_file or source.relative.suffix != ".csv" or is_partitioned:
             raise NotPlainError
         data = source.read()
         if not data.isascii():
             raise NotPlainError
-        data = data if data.endswith(b"\n") else data + b"\n"
-        end, size = data.index(b"\n") + 1, size + len(data)
-        if b"\r" in data[: end - 2]:
+        if not data.endswith(b"\n"):
+            data += b"\n"
+        header = data[: data.index(b"\n") + 1]
+        if b"\r" in header[:-2]:  # its lines end in a carriage return alone
             raise NotPlainError
-        yield (data[:end], size // MOST_BYTES), number, memoryview(data)[end:]
+        size += len(data)
+        yield _File(number, header, memoryview(data)[len(header) :], size // MOST_BYTES)
 
 
-def _has_iso_dates(sheet: Sheet, roles: dict[str, int]) -> bool:
-    columns = [roles[role] for role in ("forecast_date", "target_end_date") if role in roles]
-    return all(_ISO_DATE.fullmatch(value) for index in columns for value in cells.distinct(sheet, index)[0])
+def _bundle(name: str, files: list[_File], rules: Rules) -> Bundle:
+    header = split_line(files[0].header, ",")
+    data = b"".join([files[0].header, *(file.body for file in files)])
+    lengths = [count(file.body, "\n") for file in files]
+    n_rows = sum(lengths)
+    has_header = find_header([header], rules.known_names).known_names >= ENOUGH_NAMES
+    commas_only_separate = count(data, ",") == (n_rows + 1) * (len(header) - 1)
+    if not has_header or min(lengths) == 0 or not commas_only_separate:
+        raise NotPlainError
+    roles = assign_roles(header, rules.forecast_columns)
+    sheet = read_regular(name, data, header, ",", coded=positions_of(roles, *FEW_VALUES))
+    if sheet is None or len(sheet) != n_rows or not _has_iso_dates(sheet, roles):
+        raise NotPlainError
+    return Bundle(sheet, np.array([file.number for file in files]), starts=np.cumsum([0, *lengths[:-1]]))
+
+
+def _has_iso_dates(sheet: Sheet, roles: Positions) -> bool:
+    for index in positions_of(roles, "forecast_date", "target_end_date"):
+        values, _ = cells.distinct(sheet, index)
+        if not all(map(_ISO_DATE.fullmatch, values)):
+            return False
+    return True

@@ -27,43 +27,33 @@ class Numbered:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, tasks: list[str] | None = None) -> "Numbered":
-        series = [
-            *tables.present(rows, [*tables.VERSIONS, *tables.SERIES, *tables.KNOWN_TASKS]),
-            *(tasks or []),
-        ]
-        level_of, levels = level_codes(rows["quantile"].to_numpy())
-        rows["quantile"] = levels[level_of]
-        forecasts = subjects = tables.group_codes(rows, [*series, "target_end_date"])
-        origins = rows["forecast_date"].to_numpy()
-        if (origins != origins[tables.first_rows(subjects)][subjects]).any():
-            forecasts = tables.group_codes(pd.DataFrame({"of": subjects, "made": origins}), ["of", "made"])
-        cells = forecasts * len(levels) + level_of
-        if cells.max() < 4 * len(cells) and np.bincount(cells).max() == 1:
-            is_first = np.ones(len(cells), dtype=bool)
-        else:
-            is_first = ~pd.Index(cells).duplicated()
-        if (
-            tasks is None
-            and not is_first.all()
-            and (found := tables.telling_columns(rows, cells, [*series, *ORIGIN]))
-        ):
-            return cls.of(rows, found)
+        """Number the rows, whose levels are snapped in place. With no ``tasks``, repeated rows may reveal some."""
+        series = tables.present(rows, [*tables.VERSIONS, *tables.SERIES, *tables.KNOWN_TASKS]) + (tasks or [])
+        level_of_row, levels = level_codes(rows["quantile"].to_numpy())
+        rows["quantile"] = levels[level_of_row]
+        subjects = tables.group_codes(rows, [*series, "target_end_date"])
+        forecasts = _split_by_origin(subjects, rows["forecast_date"].to_numpy())
+        cells = forecasts * len(levels) + level_of_row
+        is_first = _is_first(cells)
+        if tasks is None and not is_first.all():
+            revealed = tables.telling_columns(rows, cells, [*series, *ORIGIN])
+            if revealed:
+                return cls.of(rows, revealed)
         return cls(rows, series, tasks or [], subjects, forecasts, cells, is_first)
 
     def contradictions(self) -> tuple[Ints, str] | None:
         """For each row that disagrees with others the number of its group, and else −1; and what is wrong."""
-        checks = [("prediction", self.cells, "conflicting duplicates of one forecast and level")]
-        checks = [] if self.is_first.all() else checks
-        checks += [("true_value", self.forecasts, "one forecast has two outcomes")] * (
-            "true_value" in self.rows
-        )
-        for column, groups, problem in checks:
-            groups = pd.factorize(groups)[0]
+        checks = []
+        if not self.is_first.all():
+            checks.append(("prediction", self.cells, "conflicting duplicates of one forecast and level"))
+        if "true_value" in self.rows:
+            checks.append(("true_value", self.forecasts, "one forecast has two outcomes"))
+        for column, numbers, problem in checks:
+            groups, _ = pd.factorize(numbers)
             differing = differs_from_first(self.rows[column].to_numpy(), tables.first_rows(groups), groups)
             if differing.any():
-                return np.where(
-                    np.isin(groups, groups[differing]), groups, -1
-                ), f"{problem}. Keep the right one."
+                flawed = np.isin(groups, groups[differing])
+                return np.where(flawed, groups, -1), f"{problem}. Keep the right one."
         return None
 
     def is_replaced(self) -> Bools:
@@ -73,3 +63,18 @@ class Numbered:
         latest = np.zeros(self.subjects.max() + 1, dtype=np.int64)
         np.maximum.at(latest, self.subjects, self.forecasts)
         return (self.forecasts < latest[self.subjects]) & (self.rows["_step"].to_numpy() > 0)
+
+
+def _split_by_origin(subjects: Ints, origins: np.ndarray) -> Ints:
+    """The very same array if each subject was forecast on one date only, as is usual."""
+    first_origins = origins[tables.first_rows(subjects)]
+    if (origins == first_origins[subjects]).all():
+        return subjects
+    return tables.group_codes(pd.DataFrame({"of": subjects, "made": origins}), ["of", "made"])
+
+
+def _is_first(cells: Ints) -> Bools:
+    are_dense = cells.max() < 4 * len(cells)
+    if are_dense and np.bincount(cells).max() == 1:  # counting is faster than hashing
+        return np.ones(len(cells), dtype=bool)
+    return ~pd.Index(cells).duplicated()

@@ -1,4 +1,4 @@
-"""Days, weeks and months: dates from horizons, horizons from dates, and daily outcomes for weekly forecasts."""
+"""Days, weeks and months: dates from horizons, and horizons from dates."""
 
 from enum import IntEnum
 
@@ -8,9 +8,7 @@ import pyarrow as pa
 
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Ints
-from postforecasts.core.errors import require
-from postforecasts.core.versions import DATE, DESCRIPTIONS, key_of
-from postforecasts.hub.configure.names import same_signal, unit_in_name
+from postforecasts.core.versions import DATE
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.messages import Kind
@@ -30,48 +28,59 @@ class Derived(IntEnum):
 
 def steps_ahead(dates: np.ndarray, steps: np.ndarray, targets: pa.Array, rules: Rules) -> np.ndarray:
     """Dates moved by steps of their target's unit, and missing where that is unknown."""
-    encoded, whole_days = targets.dictionary_encode(), dates.dtype.kind == "f"
-    names, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    units = [rules.days_in_step(name) or (1 if whole_days else None) for name in names]
-    lead = steps * np.array(units, dtype=float)[codes]
-    if whole_days:
-        return dates + lead
+    encoded = targets.dictionary_encode()
+    names = encoded.dictionary.to_pylist()
+    codes = encoded.indices.to_numpy()
+    days_in_step = np.array([rules.days_in_step(name) for name in names], dtype=float)[codes]
+    if dates.dtype.kind == "f":  # integer days
+        return dates + steps * np.nan_to_num(days_in_step, nan=1)
+    moved = dates + (steps * days_in_step).astype("timedelta64[D]")
     monthly = np.array([rules.step_of(name) == "month" for name in names])[codes]
-    moved = dates + lead.astype("timedelta64[D]")
-    if monthly.any():  # the same day of the month, and a month's last day stays one
-        month = dates.astype("datetime64[M]")
-        later = month + steps.astype("timedelta64[M]")
-        last = (later + 1).astype("datetime64[D]") - 1
-        same_day = np.minimum(later + (dates - month), last)
-        moved = np.where(
-            monthly, np.where((dates + 1).astype("datetime64[M]") > month, last, same_day), moved
-        )
+    if monthly.any():
+        return np.where(monthly, _months_ahead(dates, steps), moved)
     return moved
+
+
+def _months_ahead(dates: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The same day of the month, and a month's last day stays one."""
+    month = dates.astype("datetime64[M]")
+    ends_month = (dates + 1).astype("datetime64[M]") > month
+    later_month = month + steps.astype("timedelta64[M]")
+    last_day = (later_month + 1).astype("datetime64[D]") - 1
+    same_day = np.minimum(later_month + (dates - month), last_day)
+    return np.where(ends_month, last_day, same_day)
 
 
 def weekday_of(days: Ints) -> int | None:
     """The weekday on which nearly all of several dates fall."""
     counts = np.bincount(np.unique(days) % 7, minlength=7)
-    return int(counts.argmax()) if counts.max() > max(1, 0.9 * counts.sum()) else None
+    if counts.max() > max(1, 0.9 * counts.sum()):
+        return int(counts.argmax())
+    return None
 
 
 def on_calendar(rows: pd.DataFrame, rules: Rules, weekday: int | None, findings: Findings) -> pd.DataFrame:
     """Fit derived target dates to the outcomes' weeks, which end on ``weekday``, and derived horizons to months."""
     if "_derived" not in rows or rows[DATE].dtype.kind != "M":
         return rows
-    origins, days = (tables.days(rows[column]) for column in tables.DATES)
-    horizons, derived = rows["horizon"].to_numpy().copy(), rows["_derived"].to_numpy()
-    for target, own in rows.groupby("target_type").indices.items():
-        dated, counted = (own[derived[own] == kind] for kind in Derived)
+    origins = tables.days(rows["forecast_date"])
+    days = tables.days(rows[DATE])
+    horizons = rows["horizon"].to_numpy().copy()
+    derived = rows["_derived"].to_numpy()
+    for target, of_target in rows.groupby("target_type").indices.items():
         if weekday is not None and rules.days_in_step(target) == 7:
-            late = (days[dated] - weekday) % 7
-            if (late := late * (late <= MOST_DAYS_LATE)).any():
-                days[dated] -= late
+            own = of_target[derived[of_target] == Derived.TARGET_DATE]
+            days_late = (days[own] - weekday) % 7
+            days_late[days_late > MOST_DAYS_LATE] = 0
+            if days_late.any():
+                days[own] -= days_late
                 findings.add(Kind.WEEK_ENDS, weekday=WEEKDAYS[weekday])
-        if len(counted) and _are_months_apart(origins[counted], days[counted]):
-            horizons[counted] = _months(days[counted]) - _months(origins[counted])
+        own = of_target[derived[of_target] == Derived.HORIZON]
+        if len(own) and _are_months_apart(origins[own], days[own]):
+            horizons[own] = _months(days[own]) - _months(origins[own])
             findings.add(Kind.MONTHS)
-    return rows.assign(**{DATE: days.astype("datetime64[D]").astype(rows[DATE].dtype)}, horizon=horizons)
+    dates = days.astype("datetime64[D]").astype(rows[DATE].dtype)
+    return rows.assign(target_end_date=dates, horizon=horizons)
 
 
 def _months(days: Ints) -> Ints:
@@ -80,54 +89,9 @@ def _months(days: Ints) -> Ints:
 
 def _are_months_apart(origins: Ints, days: Ints) -> bool:
     """The target dates share their day of the month, or all end one, and weeks do not explain that."""
-    dates = pd.DatetimeIndex(np.unique(days if np.ptp(days) else [*days, *origins]).astype("datetime64[D]"))
+    distinct = np.unique(days)
+    if len(distinct) == 1:  # one date shows nothing by itself
+        distinct = np.union1d(distinct, origins)
+    dates = pd.DatetimeIndex(distinct.astype("datetime64[D]"))
     aligned = dates.day.nunique() == 1 or dates.is_month_end.all()
-    return bool(len(dates) > 1 and aligned and dates.day_of_week.nunique() > 1)
-
-
-def is_daily(dates: pd.Series) -> bool:
-    gaps = np.diff(np.unique(tables.days(dates)))
-    return bool(len(gaps) and np.median(gaps) <= 1 and not pd.api.types.is_numeric_dtype(dates))
-
-
-def needs_weekly_sums(wanted: pd.DataFrame, target: str, on_scale: bool, daily: str | None) -> bool:
-    """``on_scale`` is the hub's word that these outcomes are on the target's time scale."""
-    step = wanted["_step"].max() if "_step" in wanted else 0
-    if step == 1 or same_signal(target).startswith("cum "):
-        return False
-    if daily:
-        return daily == "sum"
-    if step == 7:
-        return True
-    if on_scale or unit_in_name(target) == 1 or (wanted[DATE].dt.day_name() != "Saturday").any():
-        return False
-    require(
-        unit_in_name(target) == 7 and same_signal(target).startswith("inc "),
-        f"The outcomes are daily, but every forecast of {target!r} is for a Saturday. Give --daily sum to add "
-        "the days up to weeks, or --daily match to use each Saturday's own value.",
-    )
-    return True
-
-
-def weekly_sums(daily: pd.DataFrame, key: list[str]) -> pd.DataFrame:
-    weeks = _on_saturdays(daily).groupby(key, dropna=False)
-    sums = (
-        weeks[tables.present(daily, DESCRIPTIONS)]
-        .first()
-        .assign(true_value=weeks["true_value"].sum(min_count=7))
-    )
-    return sums.reset_index().dropna(subset="true_value")
-
-
-def weekly_versions(daily: pd.DataFrame) -> pd.DataFrame:
-    """A week's sum on each date on which one of its days was published, once all seven have been."""
-    key = key_of(daily)
-    rows = _on_saturdays(daily).assign(_weekday=tables.days(daily[DATE]) % 7)
-    days = rows.set_index([*key, "as_of", "_weekday"])["true_value"].unstack().sort_index()
-    sums = days.groupby(level=key, dropna=False).ffill().sum(axis=1, min_count=7)
-    return sums.dropna().rename("true_value").reset_index()
-
-
-def _on_saturdays(daily: pd.DataFrame) -> pd.DataFrame:
-    to_saturday = (WEEKDAYS.index("Saturday") - tables.days(daily[DATE])) % 7
-    return daily.assign(**{DATE: daily[DATE] + to_saturday.astype("timedelta64[D]")})
+    return bool(aligned and dates.day_of_week.nunique() > 1)
