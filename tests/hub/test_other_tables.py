@@ -1,6 +1,8 @@
 """Ordinary tables from other tools, and time steps other than weeks that end on the target date."""
 
+import inspect
 import io
+from dataclasses import fields
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -12,6 +14,7 @@ from spellings import CLEAN, as_text, assert_is_clean, read, typed, write
 from typed_hubs import LAST, ROUNDS, TARGETS, TypedHub, assert_same_forecasts
 
 import postforecasts as pf
+from postforecasts.hub.configure.options import ReadOptions
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.files.sources import Source
 from postforecasts.hub.findings import Findings
@@ -186,3 +189,45 @@ def test_the_rows_with_no_target_date_can_be_asked_for(tmp_path):
     assert np.isnat(undated["target_end_date"]).all()
     np.testing.assert_array_equal(undated["horizon"], [np.nan, 3])
     assert forecast_rows(sheet.take(np.arange(6)), Rules(), Findings(), None, undated=True) == {}
+
+
+def levels_by_model(*names):
+    table = pd.DataFrame({"unique_id": ["A"], "ds": "2030-01-12", "cutoff": "2030-01-05"})
+    table = table.assign(**{name: value for value, name in enumerate(names)})
+    rows = read(table).sort_values("quantile")
+    return {model: dict(own[["quantile", "prediction"]].to_numpy()) for model, own in rows.groupby("model")}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("M-conformal-lo-80", "M", "M-conformal-hi-80"),
+        ("M-conformal-lo-80.0", "M-median", "M-conformal-hi-80.0", "M"),
+        ("M_conformal_lo_80", "M", "M_conformal_hi_80"),
+        ("M-conformal_error-lo-80", "M", "M-conformal_error-hi-80"),
+        ("M-conformal-ql0.1", "M", "M-conformal-ql0.9"),
+        ("M_ql0.1", "M_ql0.5", "M_ql0.9", "M"),
+        ("M-q-10", "M-q-50", "M-q-90", "M"),
+    ],
+)
+def test_other_names_for_a_models_bounds(names):
+    assert levels_by_model(*names) == {"M": {0.1: 0, 0.5: 1, 0.9: 2}}
+
+
+def test_conformal_stays_in_a_name_that_needs_it():
+    own_point = levels_by_model("M-conformal-lo-80", "M-conformal", "M")
+    assert own_point == {"M-conformal": {0.1: 0, 0.5: 1}}
+    both_kinds = levels_by_model("M-lo-80", "M", "M-conformal-lo-80")
+    assert both_kinds == {"M": {0.1: 0, 0.5: 1}, "M-conformal": {0.1: 2}}
+
+
+def test_a_cutoff_stays_in_the_table(tmp_path):
+    table = read(write(tmp_path / "f.csv", STATSFORECAST))
+    assert table.cutoff.equals(table.forecast_date) and str(table.cutoff.min().date()) == "2030-01-05"
+    table.to_csv(tmp_path / "again.csv", index=False)
+    pd.testing.assert_frame_equal(read(tmp_path / "again.csv"), table)
+
+
+def test_read_forecasts_has_every_reading_option():
+    arguments = inspect.signature(pf.read_forecasts).parameters
+    assert all(arguments[option.name].default == option.default for option in fields(ReadOptions))
