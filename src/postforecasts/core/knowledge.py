@@ -93,6 +93,8 @@ def knowledge_of(
         today: The latest date of anything in the hub. Only a forecast made by then, a live one, may use
             undated outcomes beside versions.
     """
+    if delay == 1 and _are_dated_by_cutoff(forecasts):
+        delay = 0  # they were made after their cutoff, and so once that day's outcome was out
     given = versions if isinstance(versions, Reports) else by_place(forecasts, versions)
     today = _latest_day(forecasts, given, today)
     origins = forecasts.origin_days
@@ -118,6 +120,13 @@ def knowledge_of(
         before_target = np.minimum(last_days, forecasts.target_days - 1)
         kinds.append(Knowledge(forecasts, early, before_target, delay, given))
     return kinds
+
+
+def _are_dated_by_cutoff(forecasts: Forecasts) -> bool:
+    table = forecasts.table
+    if tables.CUTOFF not in table or "forecast_date" not in table:
+        return False
+    return table[tables.CUTOFF].equals(table["forecast_date"])
 
 
 def _places(forecasts: Forecasts) -> Ints:

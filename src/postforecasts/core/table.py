@@ -25,6 +25,8 @@ KNOWN_TASKS = ("age_group", "age", "sex", "race_ethnicity", "disease", "pathogen
 SETTINGS = ("split", "protocol", "n_training", "reporting_delay", "min_history")
 #: Holds "reported" where the methods learnt from versions of the outcomes.
 LEARNT_FROM = "learnt_from"
+#: The last date whose outcome the model saw, by which forecasting libraries date their forecasts.
+CUTOFF = "cutoff"
 FITTED_PREFIX = "fitted:"
 WEIGHT_PREFIX = "weight:"
 

@@ -5,6 +5,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from postforecasts.core.errors import some
+from postforecasts.core.table import CUTOFF
 from postforecasts.hub.files.cells import fold
 from postforecasts.hub.files.sheet import plain
 
@@ -43,8 +44,6 @@ OUTCOME_COLUMNS = SHARED | {
     "as_of": ("as_of",),
 }
 KNOWN_NAMES = frozenset(chain(*FORECAST_COLUMNS.values(), *OUTCOME_COLUMNS.values()))
-#: A forecast date of this name is also the last date whose outcome the model saw.
-CUTOFF = "cutoff"
 #: Too short to mean anything alone, so they count only in a table that has the first two.
 STATSFORECAST = {
     "location": "unique_id",

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from postforecasts.core.arrays import Bools, Floats, Ints
+from postforecasts.core.table import CUTOFF
 from postforecasts.hub.configure import names
 from postforecasts.hub.configure.names import Positions, positions_of
 from postforecasts.hub.configure.rules import Rules
@@ -72,7 +73,7 @@ def forecast_rows(
     stated_horizons = columns.get("horizon", np.full(len(sheet), np.nan))
     columns |= _times(sheet, roles, columns, rules, findings)
     if _is_dated_by_cutoff(sheet, roles):
-        columns[names.CUTOFF] = columns["forecast_date"]
+        columns[CUTOFF] = columns["forecast_date"]
 
     if undated:
         return _undated_quantiles(columns | {"horizon": stated_horizons})
@@ -279,9 +280,9 @@ def _by_horizon(
 def _is_dated_by_cutoff(sheet: Sheet, roles: Positions) -> bool:
     """Whether the column of forecast dates is called ``cutoff``, or has a copy of that name, as our tables do."""
     header = [plain(name) for name in sheet.header]
-    if "forecast_date" not in roles or names.CUTOFF not in header:
+    if "forecast_date" not in roles or CUTOFF not in header:
         return False
-    cutoffs: pa.Array = sheet.columns[header.index(names.CUTOFF)]
+    cutoffs: pa.Array = sheet.columns[header.index(CUTOFF)]
     return cutoffs.equals(sheet.columns[roles["forecast_date"]])
 
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from postforecasts.core.arrays import Bools, Ints
 from postforecasts.core.errors import some
-from postforecasts.core.table import FITTED_PREFIX, WEIGHT_PREFIX
-from postforecasts.hub.configure.names import CUTOFF, Positions, level_header
+from postforecasts.core.table import CUTOFF, FITTED_PREFIX, WEIGHT_PREFIX
+from postforecasts.hub.configure.names import Positions, level_header
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.files import cells
 from postforecasts.hub.files.dates import read_dates
