@@ -85,7 +85,7 @@ def test_periods_as_pandas_spells_them(tmp_path, frequency):
     forecasts(periods(frequency)).to_csv(tmp_path / "f.csv", index=False)
     report = pf.ReadReport()
     pd.testing.assert_frame_equal(read(tmp_path / "f.csv", report=report), with_last_days(frequency))
-    assert "last day" in report.notes[0]
+    assert "Took each period in forecast_date, date to stand for its last day." in report.notes
 
 
 def test_a_month_among_dates_is_a_date_cut_short():
