@@ -54,8 +54,9 @@ class Hub:
 def open_hub(
     source: Any, truth: Any = None, where: Any = None, hub: Any = None, round: Any = None, **options: Any
 ) -> Hub:
-    """Do all that is done once for a hub. The forecasts are read later, one partition at a time.
+    """Locate a hub's files, configure the rules, and read the outcomes: all that is done only once.
 
+    A job then reads the forecasts with ``reader``, one partition at a time, and checks the whole with ``conclude``.
     Most arguments are those of :func:`read_forecasts`.
 
     Args:
@@ -64,16 +65,12 @@ def open_hub(
     """
     findings = Findings()
     conditions = _conditions(where)
-    # Which files are there?
     inventory = locate(source, truth, hub, drafts=round is not None)
+    rules = configure(inventory, options, findings)
+    partitions, inventory = partitions_of(inventory, rules, conditions, round, findings)
+    outcomes = read_outcomes(inventory, rules, findings)
     if inventory.unreadable:
         findings.add(Kind.UNREADABLE, *(file.name for file in inventory.unreadable))
-    # How are they to be read?
-    rules = configure(inventory, options, findings)
-    # Which of the forecasts are read together?
-    partitions, inventory = partitions_of(inventory, rules, conditions, round, findings)
-    # All of those share the outcomes.
-    outcomes = read_outcomes(inventory, rules, findings)
     reader = Reader(rules, outcomes, conditions, _last_day(inventory, outcomes))
     return Hub(inventory, partitions, reader, findings)
 

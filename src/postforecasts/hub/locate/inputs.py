@@ -37,20 +37,12 @@ def locate(source: Any, truth: Any = None, hub: Any = None, drafts: bool = False
     outcomes = _given_outcomes(truths, hub_at)
     found = _forecasts_in(source, hub_at)
     found = _apart_from(found, outcomes)
-
-    is_lone = _is_lone_file(source)
-    nearby = _nearby_hub(source, truths)
-    named = None if hub is None else hub_at(Path(hub))
-    if named and (is_lone or not _is_part_of(found, named)):  # the hub's own folders hold no drafts
-        found = _as_drafts(found, named, guessed=False)
-    elif nearby and drafts and is_lone:
-        found = _as_drafts(found, hub_at(nearby), guessed=True)
-    elif nearby and not _has_configuration(found):
-        found = replace(found, others=hub_at(nearby).others)
-
-    outcome_paths = [file.source.path for file in outcomes if file.source.path]
-    alone = drafts and is_lone and not found.drafts_for
-    return replace(found, truth=outcomes, paths=[*found.paths, *outcome_paths], alone=alone)
+    if hub is not None:
+        found = _for_named_hub(found, hub_at(Path(hub)), _is_lone_file(source))
+    if not found.drafts_for:
+        may_be_draft = drafts and _is_lone_file(source)
+        found = _with_nearby_hub(found, _nearby_hub(source, truths), may_be_draft, hub_at)
+    return _with_outcomes(found, outcomes)
 
 
 def _path_or_table(given: Any) -> Input:
@@ -177,13 +169,22 @@ def _nearby_hub(source: Input, truths: list[Input]) -> Path | None:
     return None
 
 
-def _is_part_of(found: Inventory, hub: Inventory) -> bool:
+def _for_named_hub(found: Inventory, hub: Inventory, is_lone_file: bool) -> Inventory:
+    """The hub's own folders hold no drafts, though one file in them may be one."""
     first = found.forecasts[0].source
-    return any(first.same(file.source) for file in hub.record)
+    if not is_lone_file and any(first.same(file.source) for file in hub.record):
+        return found
+    return _as_drafts(found, hub, guessed=False)
 
 
-def _has_configuration(found: Inventory) -> bool:
-    return any(name.startswith(CONFIG_FOLDER) for name in found.others)
+def _with_nearby_hub(found: Inventory, nearby: Path | None, may_be_draft: bool, hub_at: HubAt) -> Inventory:
+    if nearby is None:
+        return replace(found, alone=may_be_draft)
+    if may_be_draft:
+        return _as_drafts(found, hub_at(nearby), guessed=True)
+    if any(name.startswith(CONFIG_FOLDER) for name in found.others):
+        return found
+    return replace(found, others=hub_at(nearby).others)
 
 
 def _as_drafts(found: Inventory, hub: Inventory, guessed: bool) -> Inventory:
@@ -200,3 +201,8 @@ def _as_drafts(found: Inventory, hub: Inventory, guessed: bool) -> Inventory:
         guessed=guessed,
         paths=paths,
     )
+
+
+def _with_outcomes(found: Inventory, outcomes: list[OutcomeFile]) -> Inventory:
+    paths = [file.source.path for file in outcomes if file.source.path]
+    return replace(found, truth=outcomes, paths=[*found.paths, *paths])
