@@ -5,7 +5,8 @@ import pandas as pd
 
 from postforecasts.core import table as tables
 from postforecasts.core.errors import require
-from postforecasts.core.versions import DATE, DESCRIPTIONS, key_of
+from postforecasts.core.reports import Reports
+from postforecasts.core.versions import DATE, DESCRIPTIONS, key_of, published_days
 from postforecasts.hub.configure.names import same_signal, unit_in_name
 from postforecasts.hub.read.time_steps import WEEKDAYS
 
@@ -47,12 +48,16 @@ def weekly_sums(daily: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 def weekly_versions(daily: pd.DataFrame) -> pd.DataFrame:
     """A week's sum on each date on which one of its days was published, once all seven have been."""
     key = key_of(daily)
-    rows = _on_saturdays(daily).assign(_weekday=tables.days(daily[DATE]) % 7)
-    # A row for each week and version, and a column for each of its days.
-    changes = rows.set_index([*key, "as_of", "_weekday"])["true_value"].unstack().sort_index()
-    as_they_stood = changes.groupby(level=key, dropna=False).ffill()
-    sums = as_they_stood.sum(axis=1, min_count=7)
-    return sums.dropna().rename("true_value").reset_index()
+    rows = _on_saturdays(daily)
+    weeks = tables.group_codes(rows, key)
+    published = published_days(daily)
+    reports = Reports.of(weeks, tables.days(daily[DATE]), published, daily["true_value"].to_numpy())
+
+    # One sum for each week and version: a row of its seven days, as they stood then.
+    changes = tables.first_rows(tables.group_codes(rows, [*key, "as_of"]))
+    days = tables.days(rows[DATE])[changes, None] + np.arange(-6, 1)
+    sums = reports.as_of(weeks[changes, None], days, published[changes, None]).sum(axis=1)
+    return rows[[*key, "as_of"]].take(changes).assign(true_value=sums).dropna(subset="true_value")
 
 
 def _on_saturdays(daily: pd.DataFrame) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
-from postforecasts.core.arrays import Ints
+from postforecasts.core.arrays import Bools, Ints
 from postforecasts.core.columns import TEXT
 from postforecasts.core.errors import PostforecastsError, some
+from postforecasts.core.reports import NEVER, Reports
 from postforecasts.core.versions import DATE, DESCRIPTIONS, changes_only, published_days
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.locate.outcome_files import Rank
@@ -116,12 +117,20 @@ def _indexed(table: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 
 def _latest(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """The distinct values that each outcome has in its last version."""
-    if "as_of" in rows:  # of two files that were published on one day, the later in the table stands
-        rows = rows.assign(_day=published_days(rows)).sort_values("_day", kind="stable")
-        last = rows.groupby(key, dropna=False)[["_day", "_file"]].transform("last")
-        is_last = (rows[["_day", "_file"]] == last).all(axis=1)
-        rows = rows[is_last.to_numpy()]
+    if "as_of" in rows:
+        rows = rows[_is_of_last_version(rows, key)]
     return rows.drop_duplicates([*key, "true_value"])
+
+
+def _is_of_last_version(rows: pd.DataFrame, key: list[str]) -> Bools:
+    """A version is one file's rows of one day. Of two on one day, the later in the table stands."""
+    outcomes = tables.group_codes(rows, key)
+    days = tables.days(rows[DATE])
+    published = published_days(rows)
+    files = rows["_file"].to_numpy()
+    reports = Reports.of(outcomes, days, published, values=files)
+    last = reports.standing(outcomes, days, NEVER)
+    return (published == reports.published[last]) & (files == reports.values[last])
 
 
 def _key_that_settles(conflicts: int, rows: pd.DataFrame, key: list[str], wanted: pd.DataFrame) -> list[str]:
