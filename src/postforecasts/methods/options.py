@@ -39,6 +39,14 @@ class Options:
         gamma: Adaptive conformal inference. The step by which a miss or a hit moves the working level.
         eta: Quantile tracking. The step size, in the units of the fit. By default a fifth of the mean
             absolute error of the medians so far.
+
+    Example:
+        >>> import postforecasts as pf
+        >>> recent = pf.configure("cqr", window=8, scale="log")
+        >>> recent.options == Options(window=8, scale="log")
+        True
+        >>> recent.options.margin
+        'interpolated'
     """
 
     margin: str = "interpolated"
@@ -63,18 +71,19 @@ class Options:
             require(isinstance(value, Real) and not np.isnan(float(value)), f"{name} must be a number.")
         for name in ("steps_optim", "half_life", "gamma", "eta"):
             value = getattr(self, name)
-            unset = value is None and name in ("half_life", "eta")
-            require(unset or (isinstance(value, Real) and float(value) > 0), f"{name} must be above 0.")
-        bounds = (self.lower_bound_optim, self.upper_bound_optim)
-        require(bounds[0] <= bounds[1], "lower_bound_optim must not be above upper_bound_optim.")
-        require(
-            self.optim_method != "line_search" or np.isfinite(bounds).all(), "A grid needs finite bounds."
-        )
+            if value is None and name in ("half_life", "eta"):
+                continue
+            require(isinstance(value, Real) and float(value) > 0, f"{name} must be above 0.")
+        lower, upper = self.lower_bound_optim, self.upper_bound_optim
+        require(lower <= upper, "lower_bound_optim must not be above upper_bound_optim.")
+        if self.optim_method == "line_search":
+            require(np.isfinite([lower, upper]).all(), "A grid needs finite bounds.")
         require(0 <= self.penalty_weight < np.inf, "penalty_weight must be finite, and 0 or more.")
         require(0 <= self.shrinkage <= 1, "shrinkage must be between 0 and 1.")
         require(self.pool in (True, False), "pool must be True or False.")
-        whole = isinstance(self.window, Integral) and int(self.window) >= 1
-        require(self.window is None or whole, "window must be a whole number of target dates, 1 or more.")
+        if self.window is not None:
+            is_count = isinstance(self.window, Integral) and int(self.window) >= 1
+            require(is_count, "window must be a whole number of target dates, 1 or more.")
 
     def updated(self, changes: dict[str, Any]) -> "Options":
         for name in changes:

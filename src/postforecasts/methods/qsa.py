@@ -32,24 +32,28 @@ def qsa_flexible(batch: Batch, options: Options) -> Adjustment:
 
 
 def _pair_numbers(levels: Floats) -> Ints:
-    own, partner = np.arange(len(levels)), partners(levels)
+    own = np.arange(len(levels))
+    partner = partners(levels)
     return np.where(partner < 0, own, np.minimum(own, partner))
 
 
 def _scale_spreads(batch: Batch, options: Options, sharing: Ints, interpolate: bool = False) -> Adjustment:
+    """Levels with the same number in ``sharing`` get the same factor."""
     has_median = interpolate or position(batch.levels, 0.5) >= 0
     require(has_median, "QSA scales spreads around the median, but level 0.5 is missing. Add it, or use CQR.")
     medians = centre(batch.levels, batch.quantiles)
-    subjects = batch.history.subjects
-    spreads, errors = batch.quantiles - medians[:, None], batch.outcomes - medians[subjects]
+    spreads = batch.quantiles - medians[:, None]
     factors = np.full(spreads.shape, np.nan)
-    free = np.flatnonzero(~is_level(batch.levels, 0.5))
-    if len(free):
-        group = np.unique(sharing[free], return_inverse=True)[1]
-        penalised = options.penalty_weight > 0 and group.max() > 0
+    movable = np.flatnonzero(~is_level(batch.levels, 0.5))
+    if len(movable):
+        subjects = batch.history.subjects
+        past_spreads = spreads[:, movable][subjects]
+        errors = batch.outcomes - medians[subjects]
+        _, group = np.unique(sharing[movable], return_inverse=True)
+        penalised = options.penalty_weight > 0 and group.max() > 0  # a lone factor is its own mean
         solve = exact_factors if options.optim_method == "exact" and not penalised else searched_factors
-        solved = solve(batch, options, spreads[:, free][subjects], errors, batch.levels[free], group)
-        factors[:, free] = solved[:, group]
+        group_factors = solve(batch, options, past_spreads, errors, batch.levels[movable], group)
+        factors[:, movable] = group_factors[:, group]
     moves = np.where(np.isnan(factors), 0, (factors - 1) * spreads)
     return Adjustment(batch.quantiles + moves, {"fitted:factor": factors})
 
@@ -57,16 +61,32 @@ def _scale_spreads(batch: Batch, options: Options, sharing: Ints, interpolate: b
 def exact_factors(
     batch: Batch, options: Options, spreads: Floats, errors: Floats, levels: Floats, group: Ints
 ) -> Floats:
-    """The optimal factor of each group of levels, as a weighted quantile of the kinks error / spread."""
-    members = np.full((group.max() + 1, np.bincount(group).max()), -1)
-    for index in range(len(members)):
-        own = np.flatnonzero(group == index)
-        members[index, : len(own)] = own
-    grouped = spreads[:, members] * (members >= 0)
-    weights = np.abs(grouped) * batch.observed[:, None, None]
+    """The optimal factor of each group of levels, as a weighted quantile of the kinks error / spread.
+
+    In w, the pinball loss of one past quantile is two straight lines that meet where w × spread = error. At that
+    kink the slope rises by |spread|. So the summed loss is least where the rises have made up for the first slope.
+    """
+    members = _members(group)
+    grouped = spreads[:, members]  # (reports, groups, members)
+    grouped[:, members < 0] = 0  # padding has no spread
+    weights = np.abs(grouped)
+    weights[~batch.observed] = 0
     with np.errstate(over="ignore"):
-        kinks = divide(errors[:, None, None], grouped, 0)
+        kinks = divide(errors[:, None, None], grouped, otherwise=0)
     shares = np.where(grouped > 0, levels[members], 1 - levels[members])
-    at, after, tied = running_quantiles(batch, options, kinks, weights, shares, np.zeros(1))
-    best = np.clip(1, at, np.where(tied, after, at))  # on a plateau, the point nearest 1
-    return np.clip(np.where(np.isnan(at), 1, best), options.lower_bound_optim, options.upper_bound_optim)
+    found = running_quantiles(batch, options, kinks, weights, shares, extra=np.zeros(1))
+
+    # On a tie the loss is flat up to the next kink. Of that plateau, the point nearest 1 changes least.
+    plateau_end = np.where(found.tied, found.after, found.at)
+    best = np.clip(1, found.at, plateau_end)
+    best = np.where(np.isnan(found.at), 1, best)
+    return np.clip(best, options.lower_bound_optim, options.upper_bound_optim)
+
+
+def _members(group: Ints) -> Ints:
+    """A row for each group, with the positions of its levels, padded with -1."""
+    sizes = np.bincount(group)
+    members = np.full((len(sizes), sizes.max()), -1)
+    for number, size in enumerate(sizes):
+        members[number, :size] = np.flatnonzero(group == number)
+    return members

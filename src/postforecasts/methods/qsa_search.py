@@ -25,9 +25,8 @@ class Loss:
     def __call__(self, factors: Floats) -> float:
         misses = self.errors - factors[self.group] * self.spreads
         pinball = np.maximum(self.levels * misses, (self.levels - 1) * misses)
-        return float(
-            (self.weights * pinball).sum() + self.penalty * np.square(factors - factors.mean()).sum()
-        )
+        disagreement = np.square(factors - factors.mean()).sum()
+        return float((self.weights * pinball).sum() + self.penalty * disagreement)
 
     def pieces(self, index: int) -> tuple[Floats, Floats]:
         """The sorted kinks of one factor's unpenalised loss, and its slope before, between and after them."""
@@ -36,40 +35,52 @@ class Loss:
             self.spreads[:, own], self.errors, self.weights, self.levels[own]
         )
         used = spreads != 0
-        kinks, rises = errors[used] / spreads[used], (weights * np.abs(spreads))[used]
+        kinks = errors[used] / spreads[used]
+        rises = (weights * np.abs(spreads))[used]
         descent = rises @ np.where(spreads > 0, levels, 1 - levels)[used]
         order = np.argsort(kinks)
-        return kinks[order], np.append(0, np.cumsum(rises[order])) - descent
+        slopes = np.append(0, np.cumsum(rises[order])) - descent
+        return kinks[order], slopes
 
 
 def searched_factors(
     batch: Batch, options: Options, spreads: Floats, errors: Floats, levels: Floats, group: Ints
 ) -> Floats:
-    solve = {"exact": _penalised_optimum, "line_search": _line_search}.get(
-        options.optim_method, _quasi_newton
-    )
-    factors = np.full((len(batch), group.max() + 1), np.nan)
-    history, series, span = batch.history, -1, None
-    (starts, floors), periods = history.windows(options.window), history.periods[history.subjects]
+    """The factor of each group of levels. Each search starts from the last result in its series."""
+    solve = _SOLVERS[options.optim_method]
+    history = batch.history
+    starts, floors = history.windows(options.window)
+    periods = history.periods[history.subjects]
+    n_groups = group.max() + 1
+    factors = np.full((len(batch), n_groups), np.nan)
+    series = -1
+    solved_stop = -1  # forecasts that know the same reports share one search
     for i in history.visits[batch.ready[history.visits]]:
         if history.series[i] != series:
-            series, current = history.series[i], np.ones(factors.shape[1])
+            series = history.series[i]
+            current = np.ones(n_groups)
         past = batch.known(starts[i], history.stops[i], floors[i])
-        if span != history.stops[i] and len(past):
-            span = history.stops[i]
-            recency = 2 ** ((periods[past] - periods[past[-1]]) / (options.half_life or np.inf))
-            weights = 2 * recency[:, None] / (recency.sum() * len(batch.levels))
+        if history.stops[i] != solved_stop and len(past):
+            solved_stop = history.stops[i]
+            weights = _weights(periods[past], options.half_life, len(batch.levels))
             loss = Loss(spreads[past], errors[past, None], weights, levels, group, options.penalty_weight)
             current = solve(loss, current, options)
         factors[i] = current
     return factors
 
 
+def _weights(periods: Ints, half_life: float | None, n_levels: int) -> Floats:
+    """The weight of each past forecast's pinball losses in the mean WIS. The periods ascend."""
+    recency = 2 ** ((periods - periods[-1]) / (half_life or np.inf))
+    return 2 * recency[:, None] / (recency.sum() * n_levels)
+
+
 def _quasi_newton(loss: Loss, start: Floats, options: Options) -> Floats:
     from scipy.optimize import minimize
 
-    limits = (options.lower_bound_optim, options.upper_bound_optim)
-    bounds = [limits] * len(start) if options.optim_method == "L-BFGS-B" else None
+    bounds = None
+    if options.optim_method == "L-BFGS-B":
+        bounds = [(options.lower_bound_optim, options.upper_bound_optim)] * len(start)
     return minimize(loss, start, method=options.optim_method, bounds=bounds).x
 
 
@@ -77,15 +88,17 @@ def _line_search(loss: Loss, start: Floats, options: Options) -> Floats:
     """The best grid point for each factor in turn. Only a penalty links them and needs a second sweep."""
     steps = int((options.upper_bound_optim - options.lower_bound_optim) / options.steps_optim + 1e-9)
     grid = (options.lower_bound_optim + options.steps_optim * np.arange(steps + 1)).round(12)
-    grid = grid[np.argsort(np.abs(grid - 1), kind="stable")]
+    grid = grid[np.argsort(np.abs(grid - 1), kind="stable")]  # so that a tie goes to the point nearest 1
 
     def best(trials: Floats) -> Floats:
         losses = np.array([loss(trial) for trial in trials])
-        return trials[np.argmax(losses <= losses.min() * (1 + 1e-12))]
+        is_best = losses <= losses.min() * (1 + 1e-12)
+        return trials[np.argmax(is_best)]
 
     # A strong penalty lets no factor move alone, so begin at the best common one.
     factors = best(np.repeat(grid[:, None], len(start), axis=1))
-    for _ in range(MAX_SWEEPS if loss.penalty else 1):
+    n_sweeps = MAX_SWEEPS if loss.penalty else 1
+    for _ in range(n_sweeps):
         before = factors
         for moved in np.eye(len(start), dtype=bool):
             factors = best(np.where(moved, grid[:, None], factors))
@@ -105,10 +118,11 @@ def _penalised_optimum(loss: Loss, start: Floats, options: Options) -> Floats:
     )
 
     def factors_around(common: float) -> Floats:
-        best = [
-            np.minimum(common - slopes / (2 * loss.penalty), np.append(kinks, np.inf)).max()
-            for kinks, slopes in pieces
-        ]
+        best = []
+        for kinks, slopes in pieces:
+            # On each piece, the point where the penalty's slope cancels the piece's, unless the piece ends first.
+            balanced = common - slopes / (2 * loss.penalty)
+            best.append(np.minimum(balanced, np.append(kinks, np.inf)).max())
         return np.clip(best, low, high)
 
     def pull(common: float) -> float:
@@ -118,3 +132,11 @@ def _penalised_optimum(loss: Loss, start: Floats, options: Options) -> Floats:
     if abs(pull(neutral)) < 1e-15:
         return factors_around(neutral)
     return factors_around(brentq(pull, low, high, xtol=1e-14, maxiter=500))
+
+
+_SOLVERS = {
+    "exact": _penalised_optimum,
+    "line_search": _line_search,
+    "L-BFGS-B": _quasi_newton,
+    "BFGS": _quasi_newton,
+}
