@@ -42,7 +42,8 @@ def auto(batch: Batch, options: Options) -> Adjustment:
     available = ~np.isnan(candidate[:, :1])
     furthest = np.where(available, blend + MAX_PERSISTENCE * (candidate - blend), blend)
     level_evidence = evidence(batch, blend, furthest)
-    share = np.maximum(2 * ndtr(level_evidence - 1) - 1, 0).mean(axis=1, keepdims=True) * available
+    confidence = np.maximum(2 * ndtr(level_evidence - 1) - 1, 0)
+    share = np.where(available, confidence.mean(axis=1, keepdims=True), 0)
     level_weight = MAX_PERSISTENCE * share
 
     parameters = {
@@ -50,22 +51,28 @@ def auto(batch: Batch, options: Options) -> Adjustment:
         "weight:recalibrated": spread_weight * (1 - level_weight),
         "weight:persistence": level_weight,
         "fitted:history": batch.history_periods[:, None].astype(float),
+        "fitted:evidence_recalibrated": _for_first_step(spread_evidence),
+        "fitted:evidence_persistence": _for_first_step(level_evidence),
     }
-    for name, found in zip(CANDIDATES, (spread_evidence, level_evidence), strict=True):
-        parameters[f"fitted:evidence_{name}"] = np.where(np.isinf(found[:, :1]), np.nan, found[:, :1])
     return Adjustment(blend + share * (furthest - blend), parameters)
+
+
+def _for_first_step(scores: Floats) -> Floats:
+    """The evidence for moving at all, or NaN where there is none."""
+    first = scores[:, :1]
+    return np.where(np.isinf(first), np.nan, first)
 
 
 def recalibrated(batch: Batch) -> Floats:
     """The mean of two symmetric corrections: QSA on the square-root scale, and CQR relative to size."""
-    scaled = Method("qsa", qsa_around_centre, Options(scale="sqrt"))(batch).quantiles
+    qsa = Method("qsa", qsa_around_centre, Options(scale="sqrt"))
+    scaled = qsa(batch).quantiles
+    widened = scaled.copy()  # CQR needs pairs, so a level with no partner keeps QSA's value
     paired = partners(batch.levels) >= 0
-    widened = scaled.copy()
     if paired.sum() > 1:
         intervals = replace(batch, levels=batch.levels[paired], quantiles=batch.quantiles[:, paired])
-        widened[:, paired] = in_units(
-            cqr, intervals, Options(margin="order_statistic"), own_sizes(intervals)
-        ).quantiles
+        conformal = in_units(cqr, intervals, Options(margin="order_statistic"), own_sizes(intervals))
+        widened[:, paired] = conformal.quantiles
     return np.where(batch.ready[:, None], (scaled + widened) / 2, batch.quantiles)
 
 
@@ -74,28 +81,44 @@ def persistence(batch: Batch) -> Floats:
 
     NaN where too few such changes are known, as after a break in a model's submissions.
     """
-    latest = _latest_known(batch)
+    history = batch.history
     forward, back = TRANSFORMS["sqrt"]
-    history, anchors = batch.history, np.append(forward(batch.outcomes), np.nan)[latest]
-    changes = replace(batch, outcomes=np.abs(forward(batch.outcomes) - anchors[history.subjects]))
-    leads = history.times - np.append(history.times[history.subjects], 0)[latest]
-    by_lead, order = changes.split(np.where(latest >= 0, leads, 0))
-    shares, pair = np.unique(np.abs(2 * batch.levels - 1).round(9), return_inverse=True)
-    sizes = np.broadcast_to(by_lead.outcomes[:, None, None], (len(batch.outcomes), len(shares), 1))
-    counted = by_lead.observed[:, None, None].astype(float)
-    radii = running_quantiles(by_lead, Options(), sizes, counted, shares[:, None], np.zeros(1)).at[:, pair]
+    roots = forward(batch.outcomes)
+    latest = _latest_known(batch)
+    # Where nothing is known, the position -1 picks what is appended.
+    anchors = np.append(roots, np.nan)[latest]
+    anchor_days = np.append(history.times[history.subjects], 0)[latest]
+    leads = np.where(latest >= 0, history.times - anchor_days, 0)
+
+    # A batch whose outcomes are the sizes of the changes, with a series for each lead.
+    changes = replace(batch, outcomes=np.abs(roots - anchors[history.subjects]))
+    by_lead, order = changes.split(leads)
+    outwards = np.sign(batch.levels - 0.5)
     quantiles = np.empty(batch.quantiles.shape)
-    quantiles[order] = back(anchors[order, None] + np.sign(batch.levels - 0.5) * radii)
+    quantiles[order] = back(anchors[order, None] + outwards * _radii(by_lead))
     quantiles[order[~by_lead.ready]] = np.nan
     return quantiles
+
+
+def _radii(changes: Batch) -> Floats:
+    """For each level, the size that covers as many of the known changes as its central interval should."""
+    coverages, interval_of_level = np.unique(np.abs(2 * changes.levels - 1).round(9), return_inverse=True)
+    sizes = np.broadcast_to(changes.outcomes[:, None, None], (len(changes.outcomes), len(coverages), 1))
+    weights = changes.observed[:, None, None].astype(float)
+    found = running_quantiles(changes, Options(), sizes, weights, coverages[:, None], extra=np.zeros(1))
+    return found.at[:, interval_of_level]
 
 
 def _latest_known(batch: Batch) -> Ints:
     """For each forecast, the newest report on its location's latest known outcome, or -1."""
     local, order, reports = batch.history.split(batch.history.pooled["location"])
-    size = len(reports) + 1
-    ranks = np.where(batch.observed[reports], local.slots[local.subjects] * size + np.arange(1, size), 0)
-    found = np.append(0, np.maximum.accumulate(ranks))[local.stops] % size - 1
+    # A rank sorts by target date and then by place in the log, counted from 1, which is its remainder.
+    base = len(reports) + 1
+    ranks = local.slots[local.subjects] * base + np.arange(1, base)
+    ranks = np.where(batch.observed[reports], ranks, 0)
+    best_known = np.append(0, np.maximum.accumulate(ranks))[local.stops]
+    found = best_known % base - 1
+    is_own = found >= local.starts  # and not left over from the location before
     latest = np.empty(len(batch), dtype=np.int64)
-    latest[order] = np.where(found >= local.starts, np.append(reports, -1)[found], -1)
+    latest[order] = np.where(is_own, np.append(reports, -1)[found], -1)
     return latest
