@@ -72,10 +72,12 @@ def median_and_spread(levels: Floats, roots: Floats) -> tuple[Floats, Floats]:
     above = np.clip(np.searchsorted(scores, 0), 1, len(levels) - 1)
     share = divide(scores[above], scores[above] - scores[above - 1], 0)
     median = np.maximum(roots[:, above] + share * (roots[:, above - 1] - roots[:, above]), 0)
-    return median, np.abs(roots - median[:, None]).sum(axis=1) / np.abs(scores).sum()
+    spread = np.abs(roots - median[:, None]).sum(axis=1) / np.abs(scores).sum()
+    return median, spread
 
 
 def inside(levels: Floats) -> Floats:
+    """The levels, kept off 0 and 1, where the quantiles of a normal distribution are infinite."""
     return levels.clip(OUTERMOST, 1 - OUTERMOST)
 
 
@@ -95,37 +97,45 @@ class Situation:
 
     @classmethod
     def of(cls, series: Series) -> "Situation":
-        history, levels = History(series), series.levels
+        history = History(series)
         ordered = np.sort(series.quantiles, axis=1)
-        median, spread = median_and_spread(levels, root(ordered))
+        median, spread = median_and_spread(series.levels, root(ordered))
+        latest = history.latest
+        level = history.level
+        size = level + median
+        left_alone = _reasons(series.levels, ordered, history, size)
+
         lead = np.nan_to_num(history.lead).clip(1, MAX_LEAD).astype(np.int64)
-        latest, level, movement = history.latest, history.level, history.movement * lead**0.6
-        unsuitable = (
-            ~history.is_weekly,
-            np.full(len(median), len(levels) == 1 and levels[0] != 0.5),
-            ~history.has_two_weeks,
-            history.lead < 1,
-            history.lead > MAX_LEAD,
-            history.is_signed[history.row] | (ordered[:, len(levels) // 2] < 0),
-            history.is_cumulative,
-            level + median == 0,
-        )
-        left_alone = np.select(unsuitable, range(1, len(REASONS) + 1), 0)
-        floor = np.where(left_alone, 1, FLOOR * (level + median))  # keeps the unused numbers finite
-        spread, movement = (spread if len(levels) > 1 else movement) + floor, movement + floor
-        unit, signals = np.sqrt(spread * movement), history.signals(lead)
+        movement = history.movement * lead**0.6
+        if len(series.levels) == 1:  # a lone median has no spread of its own
+            spread = movement
+        floor = np.where(left_alone, 1, FLOOR * size)  # keeps the unused numbers finite
+        spread = spread + floor
+        movement = movement + floor
+        unit = np.sqrt(spread * movement)
+
+        signals = history.signals(lead)
+        weeks_since_report = np.nan_to_num(series.origins - history.newest_day) // WEEK
         features = {
             "constant": np.ones(len(median)),
             "lead": np.log(lead),
             "few_locations": 1 / np.maximum(history.n_locations, 1),
-            "overdue": (np.nan_to_num(series.origins - history.newest_day) // WEEK - 1).clip(0, 3),
+            "overdue": (weeks_since_report - 1).clip(0, 3),
             "own_width": np.log(spread / movement).clip(-2.5, 2.5),
             "noise": np.log(divide(unit, median + latest, 1).clip(0.02, 1)),
             "growth": (signals["shared_trend"] / unit).clip(-3, 3),
             "revision_size": (history.revision_size / unit).clip(0, 2),
         }
         return cls(
-            series, left_alone, median, spread, unit, latest, level, history.newest_day, signals | features
+            series=series,
+            left_alone=left_alone,
+            median=median,
+            spread=spread,
+            unit=unit,
+            latest=latest,
+            level=level,
+            newest_day=history.newest_day,
+            features=signals | features,
         )
 
     def against(self, opinion: Floats) -> dict[str, Floats]:
@@ -134,3 +144,20 @@ class Situation:
         counted = np.where(self.left_alone, np.nan, opinion)
         past = record(self.series, self.newest_day, self.median, counted, self.spread, self.unit)
         return self.features | {"gap": gap, "disagreement": np.abs(gap)} | past
+
+
+def _reasons(levels: Floats, ordered: Floats, history: History, size: Floats) -> Ints:
+    """For each forecast, the code of the first of ``REASONS`` that holds, or 0. Its quantiles are ``ordered``."""
+    has_no_centre = len(levels) == 1 and levels[0] != 0.5
+    is_negative = ordered[:, len(levels) // 2] < 0
+    holds = (
+        ~history.is_weekly,
+        np.full(len(ordered), has_no_centre),
+        ~history.has_two_weeks,
+        history.lead < 1,
+        history.lead > MAX_LEAD,
+        history.is_signed[history.row] | is_negative,
+        history.is_cumulative,
+        size == 0,
+    )
+    return np.select(holds, range(1, len(REASONS) + 1), default=0)

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from postforecasts.core.arrays import Floats, Ints
+from postforecasts.core.arrays import Floats, Ints, expand_spans, spans_of
 from postforecasts.core.batch import Adjustment, Batch
+from postforecasts.core.errors import counted
 from postforecasts.core.knowledge import Knowledge
 from postforecasts.core.panel import Panel
 from postforecasts.core.table import FITTED_PREFIX
@@ -53,13 +54,14 @@ def left_alone_notes(panels: Iterable[Panel], wanted: np.ndarray | None = None) 
     """
     counts = np.zeros(len(REASONS) + 1, dtype=np.int64)
     for panel in panels:
-        if LEFT_ALONE in panel.parameters:
-            codes = panel.parameters[LEFT_ALONE][
-                slice(None) if wanted is None else wanted[panel.forecasts], 0
-            ]
-            counts += np.bincount(codes.astype(np.int64), minlength=len(counts))
+        if LEFT_ALONE not in panel.parameters:
+            continue
+        codes = panel.parameters[LEFT_ALONE][:, 0]
+        if wanted is not None:
+            codes = codes[wanted[panel.forecasts]]
+        counts += np.bincount(codes.astype(np.int64), minlength=len(counts))
     return [
-        f"pretrained left {count:,} forecast{'s' * (count != 1)} alone: {reason}."
+        f"pretrained left {counted(count, 'forecast')} alone: {reason}."
         for count, reason in zip(counts[1:].tolist(), REASONS, strict=True)
         if count
     ]
@@ -67,46 +69,51 @@ def left_alone_notes(panels: Iterable[Panel], wanted: np.ndarray | None = None) 
 
 def situations(known: Knowledge) -> Iterator[tuple[Ints, Situation]]:
     """Each model and target with the same levels: the numbers of its forecasts, and their situation."""
-    forecasts, reports = known.forecasts, known.reports
-    pooled = forecasts.series(("location", "horizon"))
+    forecasts = known.forecasts
+    pooled = forecasts.series(without=("location", "horizon"))
     for panel in forecasts.panels:
         for rows in pd.Series(panel.forecasts).groupby(pooled[panel.forecasts]).indices.values():
-            rows = rows[np.argsort(forecasts.origin_days[panel.forecasts[rows]], kind="stable")]
-            chosen = panel.forecasts[rows]
-            if not known.members[chosen].any():
-                continue
-            origins = forecasts.origin_days[chosen]
-            own_places, places = np.unique(known.places[chosen], return_inverse=True)
-            spans = (np.searchsorted(reports.places, own_places, side) for side in ("left", "right"))
-            own = np.concatenate(list(map(np.arange, *spans)))
-            # A report arrives with the first round that is made after its publication and may use its date.
-            arrivals = np.maximum(
-                np.searchsorted(origins, reports.published[own]),
-                np.searchsorted(origins, _first_allowed(origins, known.last_days[chosen], reports.days[own])),
-            )
-            order = np.lexsort((reports.published[own], arrivals))
-            own = own[order]
-            series = Series(
-                panel.levels,
-                panel.quantiles[rows],
-                places,
-                origins,
-                forecasts.target_days[chosen],
-                np.searchsorted(arrivals[order], np.arange(len(rows)), side="right"),
-                np.searchsorted(own_places, reports.places[own]),
-                reports.days[own],
-                reports.values[own],
-                reports.published[own],
-            )
-            yield chosen, Situation.of(series)
+            by_date = rows[np.argsort(forecasts.origin_days[panel.forecasts[rows]], kind="stable")]
+            chosen = panel.forecasts[by_date]
+            if known.members[chosen].any():
+                yield chosen, Situation.of(_series(known, panel.take(by_date)))
+
+
+def _series(known: Knowledge, panel: Panel) -> Series:
+    """One model and target, in order of forecast date, with every report on its places in order of arrival."""
+    chosen = panel.forecasts
+    origins = known.forecasts.origin_days[chosen]
+    own_places, places = np.unique(known.places[chosen], return_inverse=True)
+    report_places, positions = expand_spans(*spans_of(known.reports.places, own_places))
+    reports = known.reports.take(positions)
+
+    # A report arrives with the first round that is made after its publication and may use its date.
+    allowed_from = _first_allowed(origins, known.last_days[chosen], reports.days)
+    arrivals = np.searchsorted(origins, np.maximum(reports.published, allowed_from))
+    order = np.lexsort((reports.published, arrivals))
+    return Series(
+        levels=panel.levels,
+        quantiles=panel.quantiles,
+        places=places,
+        origins=origins,
+        targets=known.forecasts.target_days[chosen],
+        known=np.searchsorted(arrivals[order], np.arange(len(chosen)), side="right"),
+        report_places=report_places[order],
+        report_days=reports.days[order],
+        report_values=reports.values[order],
+        published=reports.published[order],
+    )
 
 
 def _first_allowed(origins: Ints, last_days: Ints, days: Ints) -> Ints:
     """For each day, the date of the first round in which some forecast may use its outcome."""
-    return np.append(origins, origins[-1] + 1)[np.searchsorted(np.maximum.accumulate(last_days), days)]
+    first_forecasts = np.searchsorted(np.maximum.accumulate(last_days), days)
+    after_all_rounds = origins[-1] + 1
+    return np.append(origins, after_all_rounds)[first_forecasts]
 
 
 def _context(coefficients: Coefficients | None, known: Knowledge) -> Floats:
+    """The verdict on each forecast, with a column for each name in ``VERDICT``."""
     rows = np.full((len(known.members), len(VERDICT)), np.nan)
     for chosen, situation in situations(known):
         numbers = verdict(coefficients or shipped().coefficients, situation)

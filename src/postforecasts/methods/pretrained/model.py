@@ -28,6 +28,7 @@ VERDICT = ("left_alone", "median", *PARTS)
 
 
 def linear(coefficients: Mapping[str, float], features: Mapping[str, Floats]) -> Floats:
+    """The sum of each feature times its coefficient."""
     return np.sum([value * features[name] for name, value in coefficients.items()], axis=0)
 
 
@@ -37,6 +38,7 @@ def second_opinion(coefficients: Mapping[str, float], situation: Situation) -> F
 
 
 def shape(levels: Floats) -> Floats:
+    """The baseline's quantiles about its median, for a width of 1: those of Student's t."""
     from scipy.special import stdtrit
 
     return stdtrit(DEGREES_OF_FREEDOM, inside(levels))
@@ -48,22 +50,25 @@ def verdict(coefficients: Coefficients, situation: Situation) -> dict[str, Float
 
     opinion = second_opinion(coefficients["opinion"], situation)
     features = situation.against(opinion)
-    centre, spread, below, above = (linear(coefficients[head], features) for head in HEADS)
+    heads = {head: linear(coefficients[head], features) for head in HEADS}
     return {
         "left_alone": situation.left_alone.astype(float),
         "median": situation.median,
         "opinion": opinion,
-        "trust_centre": expit(centre),
-        "trust_spread": expit(spread),
-        "width_below": situation.unit * np.exp(below),
-        "width_above": situation.unit * np.exp(above),
+        "trust_centre": expit(heads["trust_centre"]),
+        "trust_spread": expit(heads["trust_spread"]),
+        "width_below": situation.unit * np.exp(heads["width_below"]),
+        "width_above": situation.unit * np.exp(heads["width_above"]),
     } | features
 
 
 def blend(levels: Floats, quantiles: Floats, verdicts: Mapping[str, Floats]) -> Floats:
     """Move the centre and the spread towards the baseline's, each as far as it is trusted."""
-    left_alone, median, opinion, centre, spread, below, above = (verdicts[name][:, None] for name in VERDICT)
-    own = root(np.sort(quantiles, axis=1)) - median
-    other = np.where(levels < 0.5, below, above) * shape(levels)
-    roots = median + centre * (opinion - median) + own + spread * (other - own)
-    return np.where(left_alone > 0, quantiles, np.maximum(roots, 0) ** 2)
+    numbers = {name: verdicts[name][:, None] for name in VERDICT}
+    median = numbers["median"]
+    centre = median + numbers["trust_centre"] * (numbers["opinion"] - median)
+    own_offsets = root(np.sort(quantiles, axis=1)) - median
+    width = np.where(levels < 0.5, numbers["width_below"], numbers["width_above"])
+    baseline_offsets = width * shape(levels)
+    roots = centre + own_offsets + numbers["trust_spread"] * (baseline_offsets - own_offsets)
+    return np.where(numbers["left_alone"] > 0, quantiles, np.maximum(roots, 0) ** 2)

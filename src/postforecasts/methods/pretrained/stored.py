@@ -44,9 +44,9 @@ class Fit:
     @classmethod
     def read(cls, path: Path) -> "Fit":
         stored = tomllib.loads(path.read_text(encoding="utf-8"))
+        has_all_features = all(tuple(stored.get(part, ())) == PARTS[part] for part in PARTS)
         require(
-            stored.get("version") == VERSION
-            and all(tuple(stored.get(part, ())) == PARTS[part] for part in PARTS),
+            stored.get("version") == VERSION and has_all_features,
             f"{path} was not fitted for version {VERSION} of `pretrained`. Run `postforecasts pretrain`.",
         )
         seen = [Seen(**one) for one in stored["training"]]
@@ -67,8 +67,11 @@ class Fit:
         for seen in self.training:
             lines += ["", "[[training]]"]
             for name, value in vars(seen).items():
-                line = f"{name} = {value if isinstance(value, date) else json.dumps(value)}"
-                lines += WRAPPER.wrap(line) if name == "locations" else [line]
+                text = value.isoformat() if isinstance(value, date) else json.dumps(value)
+                if name == "locations":
+                    lines += WRAPPER.wrap(f"{name} = {text}")
+                else:
+                    lines.append(f"{name} = {text}")
         return "\n".join(lines) + "\n"
 
 
@@ -87,13 +90,16 @@ def seen_in_training(forecasts: pd.DataFrame) -> list[str]:
     ['FluSight 2023-24']
     """
     tables.require_columns(forecasts, ["target_type", "target_end_date"])
-    if pd.api.types.is_numeric_dtype(forecasts["target_end_date"]):
+    if tables.is_in_days(forecasts["target_end_date"]):
         return []
     key = tables.present(forecasts, ["target_type", "location", "target_end_date"])
-    tasks, names = forecasts[key].drop_duplicates(), []
+    tasks = forecasts[key].drop_duplicates()
     days = tables.days(tasks["target_end_date"]).astype("datetime64[D]")
+    names = []
     for seen in shipped().training:
         shared = tasks["target_type"].isin(seen.targets) & (days >= seen.first) & (days <= seen.last)
-        if (shared & (tasks["location"].isin(seen.locations) if "location" in tasks else True)).any():
+        if "location" in tasks:
+            shared &= tasks["location"].isin(seen.locations)
+        if shared.any():
             names.append(seen.name)
     return names
