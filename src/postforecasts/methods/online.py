@@ -1,6 +1,8 @@
 """Online methods with delayed feedback: each outcome is compared with the forecast that was issued for it.
 
-When an outcome is revised, the step that it caused is taken again in the light of the new value.
+Both work in two stages. First each report gets the size of its step, which depends only on the log. Then a kernel
+walks through the forecasts: it takes the steps of the reports that are new, and issues the next forecast. When an
+outcome is revised, the step that it caused is taken again in the light of the new value.
 """
 
 import numpy as np
@@ -39,18 +41,19 @@ def quantile_tracking(batch: Batch, options: Options) -> Adjustment:
     η (τ − 1{y ≤ issued quantile}) when the outcome arrives.
     """
     batch = batch.out_of_sample()
-    errors = np.abs(batch.outcomes - centre(batch.levels, batch.past))
-    issued, offsets = _track(
-        quantiles=np.ascontiguousarray(batch.quantiles),
-        outcomes=batch.outcomes,
-        levels=batch.levels,
-        errors=errors,
-        eta=float(options.eta or 0),
-        shares=_period_shares(batch),
-        ready=batch.ready,
-        walk=walk_of(batch),
-    )
+    steps = _tracking_steps(batch, options.eta)
+    quantiles = np.ascontiguousarray(batch.quantiles)
+    issued, offsets = _track(quantiles, batch.levels, batch.outcomes, steps, batch.ready, walk_of(batch))
     return Adjustment(issued, {"fitted:offset": offsets})
+
+
+def _tracking_steps(batch: Batch, eta: float | None) -> Floats:
+    """Each report's share of η, which by default follows the mean absolute error of the medians so far."""
+    shares = _period_shares(batch)
+    if eta is not None:
+        return shares * float(eta)
+    errors = np.abs(batch.outcomes - centre(batch.levels, batch.past))
+    return _steps_from_errors(errors, shares, batch.history.report_offsets, batch.history.replaces)
 
 
 def _period_shares(batch: Batch) -> Floats:
@@ -118,20 +121,34 @@ def _conformal_rank(n_scores: int, alpha: float) -> float:
 
 
 @kernel
+def _steps_from_errors(errors: Floats, shares: Floats, report_offsets: Ints, replaces: Ints) -> Floats:
+    """A first report sets the size of its step. A revision keeps that size, and corrects the mean for later ones."""
+    steps = np.zeros(len(errors))
+    for series in range(len(report_offsets) - 1):
+        total_error = 0.0
+        n_errors = 0
+        for report in range(report_offsets[series], report_offsets[series + 1]):
+            if shares[report] == 0:
+                continue
+            replaced = replaces[report]
+            if replaced < 0:
+                total_error += errors[report]
+                n_errors += 1
+                eta = STEP_PER_TYPICAL_ERROR * total_error / n_errors
+                steps[report] = shares[report] * eta
+            else:
+                total_error += errors[report] - errors[replaced]
+                steps[report] = steps[replaced]
+    return steps
+
+
+@kernel
 def _track(
-    quantiles: Floats,
-    outcomes: Floats,
-    levels: Floats,
-    errors: Floats,
-    eta: float,
-    shares: Floats,
-    ready: Bools,
-    walk: Walk,
+    quantiles: Floats, levels: Floats, outcomes: Floats, steps: Floats, ready: Bools, walk: Walk
 ) -> tuple[Floats, Floats]:
-    """The issued quantiles and their hidden offsets. With an ``eta`` of 0, steps follow the mean of ``errors``."""
+    """The issued quantiles and their hidden offsets."""
     issued = quantiles.copy()
     offsets = np.full(quantiles.shape, np.nan)
-    steps = np.zeros(len(quantiles))  # set by a forecast's first report, and used again by its revisions
     hidden = np.zeros(len(levels))
     block_sums = np.empty(len(levels))
     block_sizes = np.empty(len(levels), dtype=np.int64)
@@ -140,29 +157,20 @@ def _track(
         if walk.starts[i] != start:  # a new series
             start = walk.starts[i]
             unread = start
-            total_error = 0.0
-            n_errors = 0
             hidden[:] = 0.0
 
         for report in range(unread, walk.stops[i]):
-            if shares[report] == 0:
+            if steps[report] == 0:
                 continue
             subject = walk.subjects[report]
             replaced = walk.replaces[report]
-            if replaced < 0:
-                total_error += errors[report]
-                n_errors += 1
-                step_size = eta if eta > 0 else STEP_PER_TYPICAL_ERROR * total_error / n_errors
-                steps[subject] = shares[report] * step_size
-                for k in range(len(levels)):
-                    covered = outcomes[report] <= issued[subject, k]
-                    hidden[k] += steps[subject] * (levels[k] - covered)
-            else:
-                total_error += errors[report] - errors[replaced]
-                for k in range(len(levels)):
-                    covered = outcomes[report] <= issued[subject, k]
-                    covered_before = outcomes[replaced] <= issued[subject, k]
-                    hidden[k] += steps[subject] * (int(covered_before) - int(covered))
+            for k in range(len(levels)):
+                covered = int(outcomes[report] <= issued[subject, k])
+                if replaced < 0:
+                    hidden[k] += steps[report] * (levels[k] - covered)
+                else:
+                    covered_before = int(outcomes[replaced] <= issued[subject, k])
+                    hidden[k] += steps[report] * (covered_before - covered)
         unread = walk.stops[i]
 
         if ready[i]:
