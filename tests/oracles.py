@@ -20,7 +20,9 @@ def messy_hub(seed, n_weeks=14, whole=False):
     dates = np.sort(hub.target_end_date.unique())
     unknown = (hub.target_end_date >= dates[-2]) | ((hub.target_end_date == dates[4]) & (hub.location < "B"))
     hub = hub.assign(true_value=hub.true_value.mask(unknown))
-    return hub.assign(prediction=hub.prediction.round(), true_value=hub.true_value.round()) if whole else hub
+    if whole:
+        hub = hub.assign(prediction=hub.prediction.round(), true_value=hub.true_value.round())
+    return hub
 
 
 def pinball(errors, levels):
@@ -33,7 +35,8 @@ def replay(table, adjust, protocol="realtime", n_training=None, window=None):
     for _, series in table.sort_values(KEY).groupby(SERIES):
         heads = series.drop_duplicates("target_end_date")
         quantiles = series.prediction.to_numpy().reshape(len(heads), -1)
-        outcomes, targets = heads.true_value.to_numpy(), heads.target_end_date.to_numpy()
+        outcomes = heads.true_value.to_numpy()
+        targets = heads.target_end_date.to_numpy()
         for i, origin in enumerate(heads.forecast_date.to_numpy()):
             if protocol == "realtime":
                 past = np.flatnonzero((targets + np.timedelta64(1, "D") <= origin) & (targets < targets[i]))
@@ -86,7 +89,9 @@ def qsa(groups):
     """Tries every kink, both bounds and 1; of the best factors it takes the one nearest 1."""
 
     def adjust(new, past, y):
-        spreads, errors, median = past - past[:, [2]], (y - past[:, 2])[:, None], new[2]
+        spreads = past - past[:, [2]]
+        errors = (y - past[:, 2])[:, None]
+        median = new[2]
         for group in groups:
             own = spreads[:, group]
             kinks = (errors / np.where(own == 0, np.inf, own)).ravel()
@@ -115,7 +120,10 @@ def highs_loss(members, outcomes, levels, intercept=False):
     equalities = np.block(
         [[members, np.ones((n, 1)), np.eye(n), -np.eye(n)], [np.ones(size), np.zeros(1 + 2 * n)]]
     )
-    bounds = [(0, None)] * size + [(None, None) if intercept else (0, 0)] + [(0, None)] * (2 * n)
+    # The unknowns are the weights, the intercept, and each error's positive and negative part.
+    non_negative = (0, None)
+    intercept_bounds = (None, None) if intercept else (0, 0)
+    bounds = [non_negative] * size + [intercept_bounds] + [non_negative] * (2 * n)
     costs = np.concatenate([np.zeros(size + 1), levels, 1 - levels])
     return linprog(costs, A_eq=equalities, b_eq=np.append(outcomes, 1), bounds=bounds, method="highs").fun
 

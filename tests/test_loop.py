@@ -54,7 +54,8 @@ def test_keeps_the_table_and_its_other_columns():
 
 def test_split_counts_the_target_dates_of_the_filtered_table():
     combined = pf.collect_predictions(pf.update_predictions(HUB, "cqr", cv_init_training=0.5, horizons=3))
-    training, validation = pf.extract_training_set(combined), pf.extract_validation_set(combined)
+    training = pf.extract_training_set(combined)
+    validation = pf.extract_validation_set(combined)
     assert training.target_end_date.nunique() == validation.target_end_date.nunique() == 7
     assert training.target_end_date.max() < validation.target_end_date.min()
 
@@ -73,12 +74,13 @@ def test_history_follows_the_dates_and_a_forecast_needs_no_outcome(delay, first_
 
 def test_sorting_and_clipping():
     table = HUB.query("target_type == 'Deaths'")
-    raw, tidy = (
-        pf.update_predictions(table, "cqr_asymmetric", **how)["cqr_asymmetric"]
-        .prediction.to_numpy()
-        .reshape(-1, 5)
-        for how in ({"sort_quantiles": False}, {"lower_limit": 1})
-    )
+
+    def quantiles(**settings):
+        adjusted = pf.update_predictions(table, "cqr_asymmetric", **settings)["cqr_asymmetric"]
+        return adjusted.prediction.to_numpy().reshape(-1, 5)
+
+    raw = quantiles(sort_quantiles=False)
+    tidy = quantiles(lower_limit=1)
     assert (np.diff(raw) < 0).any() and raw.min() < 1
     np.testing.assert_array_equal(tidy, np.sort(raw).clip(1))
 
@@ -103,15 +105,15 @@ def test_other_column_types(dtype):
     )
     results = [pf.add_ensemble(pf.update_predictions(table, ["cqr", "auto"])) for table in (HUB, other)]
     np.testing.assert_array_equal(results[0].prediction, results[1].prediction)
-    np.testing.assert_array_equal(*(pf.eval_methods(result, "model").upper for result in results))
+    changes = [pf.eval_methods(result, "model") for result in results]
+    np.testing.assert_array_equal(changes[0].upper, changes[1].upper)
 
 
 def test_results_survive_parquet(tmp_path):
     combined = pf.collect_predictions(pf.update_predictions(HUB, ["cqr", "qsa_uniform"], cv_init_training=4))
     combined.to_parquet(tmp_path / "saved.parquet")
-    assert_same(
-        pf.add_ensemble(pd.read_parquet(tmp_path / "saved.parquet")), pf.add_ensemble(combined), "method"
-    )
+    saved = pd.read_parquet(tmp_path / "saved.parquet")
+    assert_same(pf.add_ensemble(saved), pf.add_ensemble(combined), "method")
 
 
 def test_a_users_own_method():

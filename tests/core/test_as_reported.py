@@ -32,10 +32,12 @@ def hubs(draw, nowcasts=True):
     """Gaps, late and revised reports, nowcasts, a place that submits a day late, and a day to stop at."""
     seed = draw(st.integers(0, 1000))
     hub = messy_hub(seed, 16, whole=draw(st.booleans()))
-    late = draw(st.sampled_from([0, 5, 12, 19] if nowcasts else [0])) + nowcasts * (hub.location > "C")
-    hub = hub.assign(forecast_date=hub.forecast_date + late * DAY)
+    if nowcasts:
+        days_late = draw(st.sampled_from([0, 5, 12, 19])) + np.where(hub.location > "C", 1, 0)
+        hub = hub.assign(forecast_date=hub.forecast_date + days_late * DAY)
     versions = pf.simulate_versions(hub, late=0.2, seed=seed)
-    return hub, versions, draw(st.sampled_from(sorted(hub.forecast_date.unique())[-12:-2]))
+    day = draw(st.sampled_from(sorted(hub.forecast_date.unique())[-12:-2]))
+    return hub, versions, day
 
 
 def everything(hub, versions):
@@ -97,14 +99,18 @@ def test_a_refitted_method_gives_what_that_days_outcomes_give(case):
 @pytest.mark.parametrize("how", TRAINED)
 def test_trained_ensembles_of_models_use_that_days_outcomes(how):
     hub = messy_hub(1)
-    versions, day = pf.simulate_versions(hub, complete=0.6), np.sort(hub.forecast_date.unique())[9]
-    replayed, live, final = (
-        pf.ensemble_models(table, **how, versions=given).assign(method="")
-        for table, given in [(hub, versions), (snapshot(hub, versions, day), None), (hub, None)]
-    )
+    versions = pf.simulate_versions(hub, complete=0.6)
+    day = np.sort(hub.forecast_date.unique())[9]
+    replayed = pf.ensemble_models(hub, **how, versions=versions).assign(method="")
+    live = pf.ensemble_models(snapshot(hub, versions, day), **how).assign(method="")
+    final = pf.ensemble_models(hub, **how)
     assert_same_round(replayed, live, day)
-    weights = [table[table.forecast_date == day].filter(like="weight:") for table in (replayed, live, final)]
-    assert np.allclose(*weights[:2], equal_nan=True) and not np.allclose(*weights[::2], equal_nan=True)
+
+    def weights(table):
+        return table[table.forecast_date == day].filter(like="weight:")
+
+    assert np.allclose(weights(replayed), weights(live), equal_nan=True)
+    assert not np.allclose(weights(replayed), weights(final), equal_nan=True)
 
 
 @pytest.mark.parametrize("method", ["cqr", "cqr_multiplicative", "qsa_flexible"])
@@ -113,18 +119,17 @@ def test_a_window_holds_the_latest_weeks_as_revised(method):
     versions = pf.simulate_versions(hub, late=0)
     adjusted = pf.update_predictions(hub, method, versions=versions, window=4, sort_quantiles=False)[method]
     for day in hub.forecast_date.unique():
-        expected = oracles.replay(
-            snapshot(hub, versions, day).query("forecast_date <= @day"), oracles.METHODS[method], window=4
-        )
-        np.testing.assert_allclose(
-            *(own[hub.index[hub.forecast_date == day]] for own in (adjusted.prediction, expected))
-        )
+        then = snapshot(hub, versions, day).query("forecast_date <= @day")
+        expected = oracles.replay(then, oracles.METHODS[method], window=4)
+        rows = hub.index[hub.forecast_date == day]
+        np.testing.assert_allclose(adjusted.prediction[rows], expected[rows])
 
 
-@pytest.mark.parametrize("solver", ["exact", "nlopt"])
-def test_the_ensemble_is_the_best_on_that_days_outcomes(solver):
+@pytest.mark.parametrize(("solver", "tolerance"), [("exact", 1e-7), ("nlopt", 0.01)])
+def test_the_ensemble_is_the_best_on_that_days_outcomes(solver, tolerance):
     hub = pf.simulate_hub(1, 14, models={"a": (0.5, 0.4)}, horizons=[1], quantiles=[0.1, 0.5, 0.9])
-    hub, members = hub[hub.target_type == "Cases"], ["cqr", "qsa_flexible", "quantile_tracking"]
+    hub = hub[hub.target_type == "Cases"]
+    members = ["cqr", "qsa_flexible", "quantile_tracking"]
     versions = pf.simulate_versions(hub, complete=0.7, late=0.2)
     updated = pf.update_predictions(hub, members, versions=versions)
     weights = pf.ensemble_weights(pf.add_ensemble(updated, versions=versions, solver=solver))
@@ -133,25 +138,24 @@ def test_the_ensemble_is_the_best_on_that_days_outcomes(solver):
         used = ~np.isnan(outcomes) & (hub["quantile"] != 0.5).to_numpy()
         rows = np.column_stack([updated[member].prediction[used] for member in members])
         own = weights[(weights.forecast_date == day) & (weights["quantile"] == 0.1)]
-        levels, mix = hub["quantile"].to_numpy()[used], own.set_index("member").weight[members]
-        best = pytest.approx(
-            highs_loss(rows, outcomes[used], levels), rel=1e-7 if solver == "exact" else 0.01
-        )
-        assert pinball(outcomes[used] - rows @ mix.to_numpy(), levels).sum() == best
+        mix = own.set_index("member").weight[members].to_numpy()
+        levels = hub["quantile"].to_numpy()[used]
+        loss = pinball(outcomes[used] - rows @ mix, levels).sum()
+        assert loss == pytest.approx(highs_loss(rows, outcomes[used], levels), rel=tolerance)
     with pytest.raises(pf.PostforecastsError, match="same `versions`"):
         pf.add_ensemble(updated)
 
 
 def test_online_methods_take_a_revised_step_again():
-    rng, forecast = np.random.default_rng(0), np.array([80.0, 92, 100, 108, 120])
+    rng = np.random.default_rng(0)
+    forecast = np.array([80.0, 92, 100, 108, 120])
     table = toy_series(forecast, rng.normal(105, 25, 40), LEVELS)
     versions = pf.simulate_versions(table, complete=0.8, late=0)
     updated = pf.update_predictions(
         table, ["aci", "quantile_tracking"], versions=versions, eta=0.5, min_history=1, sort_quantiles=False
     )
-    aci, tracked = (
-        updated[name].prediction.to_numpy().reshape(-1, 5) for name in ("aci", "quantile_tracking")
-    )
+    aci = updated["aci"].prediction.to_numpy().reshape(-1, 5)
+    tracked = updated["quantile_tracking"].prediction.to_numpy().reshape(-1, 5)
     for week in range(1, 40):
         y = snapshot(table, versions, 7 * week + 2).true_value.to_numpy()[::5][:week]
         hidden = 0.5 * (LEVELS - (y[:, None] <= tracked[:week])).sum(axis=0)
@@ -168,7 +172,8 @@ def test_versions_that_never_change_give_the_plain_result():
     versions = hub[[*OUTCOME, "true_value"]].drop_duplicates()
     versions = versions.assign(as_of=versions.target_end_date + DAY)
     methods = pf.available_methods()[:12]
-    plain, reported = (pf.update_predictions(hub, methods, versions=given) for given in (None, versions))
+    plain = pf.update_predictions(hub, methods)
+    reported = pf.update_predictions(hub, methods, versions=versions)
     for name in methods:
         np.testing.assert_allclose(reported[name].prediction, plain[name].prediction, err_msg=name)
 

@@ -27,11 +27,12 @@ def trained(hub, delay=1):
 @st.composite
 def futures(draw):
     """A hub, a day, and the same hub with other outcomes wherever they were unknown on that day."""
-    seed, delay = draw(st.integers(0, 1000)), draw(st.sampled_from([0, 1, 2, 3, 9]))
+    seed = draw(st.integers(0, 1000))
+    delay = draw(st.sampled_from([0, 1, 2, 3, 9]))
     hub = messy_hub(seed, whole=draw(st.booleans()))
     # Later forecast dates make nowcasts of the short horizon, and one place submits a day late.
-    late = pd.to_timedelta(draw(st.sampled_from([0, 5, 12, 19])) + (hub.location > "C"), "D")
-    hub = hub.assign(forecast_date=hub.forecast_date + late)
+    days_late = draw(st.sampled_from([0, 5, 12, 19])) + np.where(hub.location > "C", 1, 0)
+    hub = hub.assign(forecast_date=hub.forecast_date + pd.to_timedelta(days_late, "D"))
     today = draw(st.sampled_from(sorted(hub.forecast_date.unique())[10:-6]))
     unknown = hub.target_end_date + pd.Timedelta(days=delay) > today
     other = draw(st.sampled_from([hub.true_value * 3 + 1, hub.true_value * np.nan]))
@@ -43,7 +44,8 @@ def futures(draw):
 @given(future=futures())
 def test_an_unknown_outcome_never_changes_a_forecast(run, future):
     hub, other, today, delay = future
-    first, second = run(hub, delay), run(other, delay)
+    first = run(hub, delay)
+    second = run(other, delay)
     made = first.forecast_date <= today
     changed = first.prediction != second.prediction
     assert not changed[made].any(), first[made & changed].filter(["method", *KEY])
@@ -71,10 +73,9 @@ def test_row_order_never_changes_a_result(seed, protocol):
 
 def test_threads_never_change_a_result():
     hub = pf.simulate_hub(10, 24, quantiles=[0.1, 0.5, 0.9], missing=0.1)
-    one, two = (
-        pf.add_ensemble(
-            pf.update_predictions(hub, pf.available_methods(), parallel=n), ["cqr", "auto"], parallel=n
-        )
-        for n in (1, 2)
-    )
-    pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+    def on_threads(n):
+        updated = pf.update_predictions(hub, pf.available_methods(), parallel=n)
+        return pf.add_ensemble(updated, ["cqr", "auto"], parallel=n)
+
+    pd.testing.assert_frame_equal(on_threads(1), on_threads(2), check_exact=True)

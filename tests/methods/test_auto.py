@@ -25,11 +25,8 @@ def test_a_model_is_adjusted_alone():
 
 @pytest.mark.parametrize("spread", [0.4, 2.5])
 def test_repairs_the_width(spread):
-    scores = scoreboard(
-        pf.update_predictions(
-            pf.simulate_hub(10, 40, models={"a": (spread, 0)}), "auto", cv_init_training=0.3
-        )
-    )
+    hub = pf.simulate_hub(10, 40, models={"a": (spread, 0)})
+    scores = scoreboard(pf.update_predictions(hub, "auto", cv_init_training=0.3))
     assert scores.wis.auto < 0.92 * scores.wis.original
     gaps = (scores.interval_coverage_50 - 0.5).abs()
     assert gaps.auto < gaps.original / 2
@@ -37,10 +34,9 @@ def test_repairs_the_width(spread):
 
 def test_copies_of_a_location_are_no_more_evidence():
     one = pf.simulate_hub(1, 12, models={"a": (0.3, 0)}, horizons=[1])
-    many = pf.explain_auto(
-        auto(pd.concat(one.assign(location=str(copy)) for copy in range(50))), latest=False
-    )
-    assert 1 < many.evidence_recalibrated.max() <= np.sqrt(12 - 4)
+    many = pd.concat(one.assign(location=str(copy)) for copy in range(50))
+    why = pf.explain_auto(auto(many), latest=False)
+    assert 1 < why.evidence_recalibrated.max() <= np.sqrt(12 - 4)
 
 
 @pytest.mark.parametrize("levels", [[0.5], [0.1, 0.9], [0.1, 0.5, 0.7, 0.9], [0.3]])
@@ -62,8 +58,8 @@ def test_zeros_and_negative_values():
 def test_a_stale_outcome_is_no_anchor():
     levels = np.linspace(150, 250, 5)
     table = toy_series(levels, 100 + np.random.default_rng(0).normal(size=(3, 60)), LEVELS)
-    weights = auto(table[~table.target_end_date.between(7 * 31, 7 * 55)]).groupby("target_end_date")
-    persistence = weights["weight:persistence"].mean()
+    with_a_break = table[~table.target_end_date.between(7 * 31, 7 * 55)]
+    persistence = auto(with_a_break).groupby("target_end_date")["weight:persistence"].mean()
     assert persistence[7 * 56] == 0 and persistence[[7 * 30, 7 * 57]].min() > 0.4
 
 
@@ -72,7 +68,6 @@ def test_explains_itself():
     why = pf.explain_auto(result, latest=False).query("target_type == 'Cases'")
     assert why.original.iloc[0] == 1 and "unchanged" in why.reason.iloc[0]
     assert why.recalibrated.iloc[-1] > 0.5 and "past gain" in why.reason.iloc[-1]
-    totals = pf.ensemble_weights(result).groupby(
-        ["location", "target_type", "horizon", "forecast_date", "quantile"]
-    )
-    np.testing.assert_allclose(totals.weight.sum(), 1)
+    key = ["location", "target_type", "horizon", "forecast_date", "quantile"]
+    totals = pf.ensemble_weights(result).groupby(key).weight.sum()
+    np.testing.assert_allclose(totals, 1)

@@ -56,8 +56,10 @@ def loss(table, method, penalty_weight=0.0, **options):
         table, method, protocol="one_step", sort_quantiles=False, penalty_weight=penalty_weight, **options
     )
     factors = pf.fitted_parameters(updated).groupby("quantile").value.first()
-    factors = factors.head(2) if method == "qsa_flexible_symmetric" else factors
-    return pf.score(updated[method]).wis.mean() + penalty_weight * ((factors - factors.mean()) ** 2).sum()
+    if method == "qsa_flexible_symmetric":
+        factors = factors.head(2)  # one of each pair
+    penalty = penalty_weight * ((factors - factors.mean()) ** 2).sum()
+    return pf.score(updated[method]).wis.mean() + penalty
 
 
 @given(st.integers(0, 10**6), st.sampled_from(FLAVOURS), st.sampled_from([0, 0.05, 3]))
@@ -73,8 +75,10 @@ def test_exact_qsa_is_never_beaten(seed, method, penalty):
 @given(st.integers(0, 10**6))
 def test_exact_qsa_is_never_beaten_by_a_fine_grid(seed):
     table = in_sample(seed)
-    quantiles, outcomes = table.prediction.to_numpy().reshape(-1, 5), table.true_value.to_numpy()[::5, None]
-    medians, grid = quantiles[:, [2]], np.linspace(0, 5, 1001)[:, None, None]
+    quantiles = table.prediction.to_numpy().reshape(-1, 5)
+    outcomes = table.true_value.to_numpy()[::5, None]
+    medians = quantiles[:, [2]]
+    grid = np.linspace(0, 5, 1001)[:, None, None]
     losses = 2 * pinball(outcomes - medians - grid * (quantiles - medians), LEVELS).mean(axis=1)
     assert loss(table, "qsa_uniform") <= losses.mean(axis=1).min() + 1e-12
     assert loss(table, "qsa_flexible") <= losses.min(axis=0).mean() + 1e-12
@@ -82,12 +86,10 @@ def test_exact_qsa_is_never_beaten_by_a_fine_grid(seed):
 
 @pytest.mark.parametrize("solver", ["L-BFGS-B", "BFGS", "line_search"])
 def test_iterative_solvers_come_close(solver):
-    table = pf.simulate_hub(1, 30, models={"a": (0.5, 0)}, horizons=[1], quantiles=LEVELS).query(
-        "target_type == 'Cases'"
-    )
-    assert loss(table, "qsa_uniform", optim_method=solver) == pytest.approx(
-        loss(table, "qsa_uniform"), rel=2e-3
-    )
+    hub = pf.simulate_hub(1, 30, models={"a": (0.5, 0)}, horizons=[1], quantiles=LEVELS)
+    table = hub.query("target_type == 'Cases'")
+    exact = loss(table, "qsa_uniform")
+    assert loss(table, "qsa_uniform", optim_method=solver) == pytest.approx(exact, rel=2e-3)
 
 
 def test_a_large_penalty_tends_to_uniform():
@@ -109,9 +111,10 @@ def test_a_half_life_weights_the_loss():
     factor = adjusted(table, "qsa_uniform", half_life=3).iloc[-1]
 
     def weighted(w):
-        return 0.5 ** (np.arange(20)[::-1] / 3) @ pinball(
-            outcomes[:20, None] - [-w, w], np.array([0.25, 0.75])
-        ).sum(1)
+        ages = np.arange(20)[::-1]
+        errors = outcomes[:20, None] - [-w, w]
+        losses = pinball(errors, np.array([0.25, 0.75])).sum(axis=1)
+        return 0.5 ** (ages / 3) @ losses
 
     assert factor == pytest.approx(min(np.abs(outcomes[:20]), key=weighted))
 

@@ -21,7 +21,8 @@ def issued(method, outcomes=OUTCOMES, **options):
 
 
 def test_quantile_tracking_follows_its_update():
-    hidden, expected = np.zeros(5), []
+    hidden = np.zeros(5)
+    expected = []
     for week in range(len(OUTCOMES)):
         if week >= DELAY:
             hidden += 2.0 * (LEVELS - (OUTCOMES[week - DELAY] <= expected[week - DELAY]))
@@ -32,10 +33,13 @@ def test_quantile_tracking_follows_its_update():
 
 def test_aci_follows_its_update():
     scores = np.abs(OUTCOMES) - FORECAST[3]
-    level, margins = 0.5, [0.0] * DELAY
+    level = 0.5
+    margins = [0.0] * DELAY
     for n in range(1, len(OUTCOMES) - DELAY + 1):
         level += 0.1 * (0.5 - (scores[n - 1] > margins[n - 1]))
-        margins.append(np.sort(scores[:n])[np.clip(int(np.ceil(round((n + 1) * (1 - level), 9))), 1, n) - 1])
+        rank = int(np.ceil(round((n + 1) * (1 - level), 9)))
+        rank = np.clip(rank, 1, n)
+        margins.append(np.sort(scores[:n])[rank - 1])
     np.testing.assert_allclose(issued("aci", gamma=0.1)[:, 3], FORECAST[3] + margins)
 
 
@@ -43,12 +47,15 @@ def test_aci_follows_its_update():
 def test_nominal_coverage_returns_after_a_shift(method):
     noise = np.random.default_rng(1).normal(size=4000)
     outcomes = np.where(np.arange(4000) < 1000, noise, 2 + 3 * noise)
-    quantiles, after = issued(method, outcomes)[1000:], outcomes[1000:]
-    for k in (0, 1):
-        nominal = 1 - 2 * LEVELS[k]
-        assert ((FORECAST[k] <= after) & (after <= FORECAST[~k])).mean() < nominal / 2
-        assert ((quantiles[:, k] <= after) & (after <= quantiles[:, ~k])).mean() == pytest.approx(
-            nominal, abs=0.02
-        )
+    quantiles = issued(method, outcomes)[1000:]
+    after = outcomes[1000:]
+
+    def coverage(lower, upper):
+        return ((lower <= after) & (after <= upper)).mean()
+
+    for lower, upper in [(0, 4), (1, 3)]:
+        nominal = LEVELS[upper] - LEVELS[lower]
+        assert coverage(FORECAST[lower], FORECAST[upper]) < nominal / 2
+        assert coverage(quantiles[:, lower], quantiles[:, upper]) == pytest.approx(nominal, abs=0.02)
     if method == "quantile_tracking":
         np.testing.assert_allclose((after[:, None] <= quantiles).mean(axis=0), LEVELS, atol=0.02)

@@ -67,7 +67,8 @@ def test_a_first_round_is_adjusted_from_past_outcomes_alone():
 @given(st.floats(-12, 12))
 @settings(max_examples=8)
 def test_changing_the_unit_changes_nothing_else(power):
-    unit, hub = 10**power, HUB.assign(prediction=(HUB.prediction - 2).clip(lower=0))
+    unit = 10**power
+    hub = HUB.assign(prediction=(HUB.prediction - 2).clip(lower=0))
     scaled = hub.assign(prediction=hub.prediction * unit, true_value=hub.true_value * unit)
     result = adjusted(scaled, VERSIONS.assign(true_value=VERSIONS.true_value * unit))
     np.testing.assert_allclose(
@@ -78,7 +79,8 @@ def test_changing_the_unit_changes_nothing_else(power):
 @pytest.mark.parametrize("levels", [[0.25, 0.5, 0.75], [0.1, 0.9], [0.05, 0.4, 0.7], [0.6, 0.9], [0.5]])
 def test_any_set_of_levels_gives_nearly_the_same_quantiles(levels):
     late = HUB[HUB.forecast_date >= ROUNDS[4]]
-    few, full = adjusted(late, VERSIONS, quantiles=levels), adjusted(late, VERSIONS)
+    few = adjusted(late, VERSIONS, quantiles=levels)
+    full = adjusted(late, VERSIONS)
     assert reasons(few) == {"adjusted"}
     full = full[full["quantile"].isin(levels)]
     moved = np.abs(np.log(full.prediction / late.prediction)).mean()
@@ -109,10 +111,8 @@ def test_unsuitable_forecasts_are_left_alone_with_a_reason(case, reason):
     table, versions = case
     assert adjusted(table, versions).prediction.equals(table.prediction)
     forecasts = unadjusted(table)
-    panels = Loop(forecasts, AS_REPORTED, AS_REPORTED.knowledge(forecasts, versions)).run(
-        pf.configure("pretrained")
-    )
-    (note,) = left_alone_notes(panels)
+    loop = Loop(forecasts, AS_REPORTED, AS_REPORTED.knowledge(forecasts, versions))
+    (note,) = left_alone_notes(loop.run(pf.configure("pretrained")))
     assert reason in note and f"left {len(table) // 3} forecast" in note
 
 
@@ -136,7 +136,8 @@ def test_a_replayed_round_equals_the_live_one(versions, day):
     live = hub[hub.forecast_date <= day]
     live = live.assign(true_value=live.true_value.where(live.target_end_date < day))
     then = None if versions is None else versions[versions.as_of <= day]
-    now, replayed = (one[one.forecast_date == day] for one in (adjusted(live, then), adjusted(hub, versions)))
+    now = adjusted(live, then).query("forecast_date == @day")
+    replayed = adjusted(hub, versions).query("forecast_date == @day")
     assert "adjusted" in reasons(now)
     np.testing.assert_array_equal(now.prediction, replayed.prediction)
 
@@ -144,29 +145,30 @@ def test_a_replayed_round_equals_the_live_one(versions, day):
 def test_the_record_is_that_of_a_plain_calculation():
     keys, situation = situation_of(HUB, VERSIONS)
     opinion = situation.latest * 1.1
-    rows = keys.assign(median=situation.median, opinion=opinion, spread=situation.spread)[
-        situation.left_alone == 0
-    ]
+    rows = keys.assign(median=situation.median, opinion=opinion, spread=situation.spread)
+    rows = rows[situation.left_alone == 0]
     i = len(keys) - 1
     known = pf.outcomes_as_of(VERSIONS, keys.forecast_date[i])
     past = rows[rows.forecast_date < keys.forecast_date[i]].merge(known)
-    age, outcome = (known.target_end_date.max() - past.target_end_date).dt.days / 7, past.true_value**0.5
+    age = (known.target_end_date.max() - past.target_end_date).dt.days / 7
+    outcome = past.true_value**0.5
     weight = 0.5 ** (age / 8) / (age.groupby(age).transform("size") + 6)
-    own, other = (weight @ (outcome - past[column]).abs() for column in ("median", "opinion"))
+    own = weight @ (outcome - past["median"]).abs()
+    other = weight @ (outcome - past["opinion"]).abs()
+    behind = 2 * (own - other) / (own + other)
     surprise = np.log((outcome - past["median"]).abs() / past.spread + 0.3).clip(upper=2.5)
-    features, total = situation.against(opinion), weight.sum()
-    assert features["behind_season"][i] == pytest.approx(
-        2 * (own - other) / (own + other) * total / (total + 1)
-    )
+    total = weight.sum()
+    features = situation.against(opinion)
+    assert features["behind_season"][i] == pytest.approx(behind * total / (total + 1))
     assert features["surprise"][i] == pytest.approx(weight @ surprise / (total + 1))
 
 
 def test_first_reports_that_were_too_low_give_an_expected_revision():
     table, final = weekly([121.0] * 10)
     versions = pd.concat([final.assign(true_value=100.0), final.assign(as_of=final.as_of + 7)])
-    expected = (
-        10 * (11 - 10) / 10.5 * 8 / 9
-    )  # the latest root, its relative revision, and eight weeks' evidence
+    latest_root = 10
+    relative_revision = (11 - 10) / 10.5
+    expected = latest_root * relative_revision * 8 / 9  # on eight weeks' evidence
     assert situation_of(table, versions)[1].features["revision"] == pytest.approx([expected])
     assert situation_of(table, final)[1].features["revision"] == [0]
 
