@@ -89,7 +89,7 @@ class Loop:
 
         panels = self.map(method.name, fit, method.pool)
         if isinstance(method, ByForecast):
-            method.warn_of_passed_over(panels, self.needed)
+            method.warn_of_passed_over(self.forecasts, panels, self.needed)
         return panels
 
     def map(self, name: str, fit: Callable[[Chunk], Adjustment], pool: tuple[str, ...] = ()) -> list[Panel]:

@@ -180,6 +180,7 @@ def test_the_result_is_sorted_and_clipped():
         (lambda rows: 1.0, "shape"),
         (lambda rows: rows.location, "not numbers"),
         (lambda rows: rows["wis"], "KeyError: 'wis'"),
+        (lambda rows: sys.exit(), "SystemExit$"),
     ],
 )
 def test_a_failure_names_the_model_and_the_round(answer, message):
@@ -191,8 +192,9 @@ def test_a_failure_names_the_model_and_the_round(answer, message):
 
     with pytest.raises(pf.MethodError, match=f"narrow in the round of {day.date()}: .*{message}") as caught:
         pf.update_predictions(HUB, pf.by_round(mine))
-    assert isinstance(caught.value.__cause__, KeyError) == ("KeyError" in message)
-    assert ("in mine" in pickle.loads(pickle.dumps(caught.value)).trace) == ("KeyError" in message)
+    was_raised = message.startswith(("KeyError", "SystemExit"))
+    assert isinstance(caught.value.__cause__, KeyError | SystemExit) == was_raised
+    assert ("in mine" in pickle.loads(pickle.dumps(caught.value)).trace) == was_raised
 
 
 def test_the_two_kinds_of_function_are_told_apart():
@@ -212,7 +214,9 @@ def test_a_function_of_one_forecast_counts_what_it_passed_over():
     with pytest.warns(pf.PostforecastsWarning) as caught:
         result = pf.update_predictions(HUB, mine)
     total = len(HUB) // 3
-    assert f"passed over {total - len(calls)} of {total} forecasts" in str(caught[0].message)
+    assert f"passed over {total - len(calls)} of {total} forecasts, of fine, narrow." in str(
+        caught[0].message
+    )
     assert list(result["mine"]) == list(result["original"])
 
 
@@ -320,6 +324,12 @@ def test_a_file_that_does_not_run(mine):
     with pytest.raises(pf.MethodError, match=r"Cannot load .*SyntaxError") as caught:
         load_method(f"{mine}:mine")
     assert "def mine(:" in caught.value.trace
+
+
+def test_a_file_that_exits_is_no_success(hub_folder, mine, cli):
+    mine.write_text("import sys\nsys.exit(0)\n")
+    status, _, err = cli("compare", hub_folder, "--method", f"{mine}:mine")
+    assert status == 1 and "Cannot load" in err and "sys.exit(0)" in err
 
 
 def test_a_method_from_a_file_reaches_a_process_without_the_file(mine):

@@ -12,7 +12,7 @@ from postforecasts.core.errors import require, require_known
 from postforecasts.methods import Method, available_methods, configure
 from postforecasts.methods.own.by_forecast import ByForecast
 from postforecasts.methods.own.by_round import ByRound, by_round
-from postforecasts.methods.own.errors import failure
+from postforecasts.methods.own.errors import FAILURES, failure
 
 
 def load_method(text: str) -> Method:
@@ -32,7 +32,8 @@ def load_method(text: str) -> Method:
 
     source = _Source(path.resolve(), path.read_bytes(), name)
     method = source.method
-    if isinstance(method, ByRound | ByForecast):
+    is_own = isinstance(method, ByRound | ByForecast)
+    if is_own:
         method = replace(method, fit=source)
     is_taken = name in ("original", *available_methods())
     return replace(method, name=f"{path.name}:{name}" if is_taken else name)
@@ -82,6 +83,6 @@ class _Source:
             sys.path.append(folder)  # for its neighbours; last, so that they hide no package from us
         try:
             exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
-        except Exception as error:
+        except FAILURES as error:
             raise failure(f"Cannot load {self.path}", error) from error
         return module

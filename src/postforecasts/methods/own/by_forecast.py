@@ -8,8 +8,8 @@ import numpy as np
 
 from postforecasts.core.arrays import Bools, Floats
 from postforecasts.core.batch import Adjustment, Batch
-from postforecasts.core.errors import require, warn
-from postforecasts.core.panel import Panel
+from postforecasts.core.errors import require, some, warn
+from postforecasts.core.panel import Forecasts, Panel
 from postforecasts.methods.method import Method
 from postforecasts.methods.options import Options
 from postforecasts.methods.own.errors import takes
@@ -21,25 +21,29 @@ CALLED = "called"
 
 @dataclass(frozen=True)
 class ByForecast(Method):
-    def warn_of_passed_over(self, panels: list[Panel], needed: Bools | None) -> None:
+    def warn_of_passed_over(self, forecasts: Forecasts, panels: list[Panel], needed: Bools | None) -> None:
         """Count the forecasts that the function never saw, and take that record out of the panels."""
-        called = np.zeros(sum(len(panel.forecasts) for panel in panels), dtype=bool)
+        called = np.zeros(len(forecasts.outcomes), dtype=bool)
         for panel in panels:
             if CALLED in panel.parameters:
                 called[panel.forecasts] = panel.parameters.pop(CALLED)[:, 0] == 1
-        if needed is not None:
-            called = called[needed]
-        if not called.all():
+        if needed is None:
+            needed = np.ones_like(called)
+        passed_over = needed & ~called
+        if passed_over.any():
+            models = forecasts.keys["model"][passed_over].unique()
             warn(
-                f"Method {self.name!r} passed over {(~called).sum():,} of {len(called):,} forecasts, whose series "
-                "had too few known outcomes (see min_history). A function in `by_round` gets every forecast."
+                f"Method {self.name!r} passed over {passed_over.sum():,} of {needed.sum():,} forecasts, of "
+                f"{some(models, 3)}. Their series had too few known outcomes (see min_history). A function in "
+                "`by_round` gets every forecast."
             )
 
 
 def from_function(name: str, function: UserFunction) -> Method:
+    called = getattr(function, "__name__", name)
     require(
         takes(function, 4) or not takes(function, 3),
-        f"{name} takes three arguments. If they are forecasts, outcomes and past, pass `by_round({name})`.",
+        f"{called} takes three arguments. If they are forecasts, outcomes and past, pass `by_round({called})`.",
     )
     return ByForecast(name, partial(_each_forecast, name, function))
 

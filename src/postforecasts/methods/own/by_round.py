@@ -13,7 +13,7 @@ from postforecasts.core.errors import require, some
 from postforecasts.core.knowledge import Knowledge
 from postforecasts.core.progress import track
 from postforecasts.methods.method import Method
-from postforecasts.methods.own.errors import MethodError, failure, takes
+from postforecasts.methods.own.errors import FAILURES, MethodError, failure, takes
 from postforecasts.methods.own.rounds import ModelRounds, models_rounds, report_spans
 
 RoundFunction = Callable[[pd.DataFrame, pd.DataFrame, pd.DataFrame], Any]
@@ -109,7 +109,7 @@ class ByRound(Method):
         failed = f"Method {self.name!r} failed for {rounds.model} in the round of {date}"
         try:
             result = self.fit(forecasts, outcomes, past)
-        except Exception as error:
+        except FAILURES as error:
             raise failure(failed, error) from error
 
         values = _as_numbers(result, n_rows, failed)

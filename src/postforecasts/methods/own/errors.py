@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 from postforecasts.core.errors import PostforecastsError
 
+#: `sys.exit()` in a user's code would otherwise end a command as a success, with nothing written.
+FAILURES = (Exception, SystemExit)
+
 
 class MethodError(PostforecastsError):
     """A method of your own raised an exception, which is this one's cause, or returned what cannot be used."""
@@ -14,12 +17,13 @@ class MethodError(PostforecastsError):
     trace = ""
 
 
-def failure(what: str, cause: Exception) -> MethodError:
+def failure(what: str, cause: BaseException) -> MethodError:
     """The error for an exception in the user's code. Its trace starts where that code does."""
     own_frames = cause.__traceback__
     while own_frames and own_frames.tb_frame.f_globals.get("__name__", "").startswith("postforecasts."):
         own_frames = own_frames.tb_next
-    error = MethodError(f"{what}: {type(cause).__name__}: {cause}")
+    problem = f"{type(cause).__name__}: {cause}".removesuffix(": ")
+    error = MethodError(f"{what}: {problem}")
     error.trace = "".join(traceback.format_exception(type(cause), cause, own_frames)).rstrip()
     return error
 
