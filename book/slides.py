@@ -548,9 +548,10 @@ pd.DataFrame(
 #
 # :::{revealjs-notes}
 # The numbers are invented; chapter 9 has a real case. The revision raises the account by
-# {{ excess(lowered, reports["As revised"]) - excess(lowered, reports["As first reported"]):.1f }}. If that takes it above zero, the next rounds issue
-# the originals until it has recovered. After the last round nothing can be done, and no round has warned us. First
-# reports are usually too low, so a method that lowers forecasts is the most exposed.
+# {{ excess(lowered, reports["As revised"]) - excess(lowered, reports["As first reported"]):.1f }}. If that takes it
+# above zero, the next rounds issue the originals until it has recovered. After the last round nothing can be
+# done, and no round has warned us. First reports are often too low, and then a method that lowers forecasts is
+# the most exposed.
 # :::
 
 # %% [markdown]
@@ -569,10 +570,10 @@ book.diagrams.lines(drawn, "Outcome (cases)", "Excess (cases)", "Forecast", at_y
 # %% [markdown]
 # Two rounds forecast the same week. We raised one forecast, and lowered the other.
 #
-# Each risks {{ risks["Raised"]:.1f }}. Their *joint risk* is only {{ risks["Both together"]:.1f }}.
+# Each risks {{ risks["Raised"]:.1f }}. Their *joint risk* is {{ risks["Both together"]:.1f }}, far below the sum.
 #
 # {.ask}
-# Why is it less than the sum? When is it not?
+# Why? And when would it equal the sum?
 #
 # :::{revealjs-notes}
 # Both forecasts will meet the same outcome, and it cannot be low and high at once. So add their excesses first, and
@@ -787,7 +788,7 @@ assert not tried["mine"]["prediction"].equals(tried["original"]["prediction"])
 # postforecasts benchmark mine.py:mine --max-harm 0.05
 # ```
 #
-# When your method is fixed, run it **once** on the national hubs:
+# When your method is final, run it **once** on the national hubs:
 #
 # ```bash
 # postforecasts benchmark mine.py:mine --season test --seen development
@@ -833,15 +834,9 @@ from postforecasts.datasets.project import data_file
 
 tested = pd.read_csv(data_file("first-test.csv")).set_index(["season", "method"])
 overall = tested.loc["All"].loc[["auto", "pretrained", "guarded"]]
-panels = {
-    "The average model": ["ratio", "lower", "upper"],
-    "The hubs' own ensembles": ["ensemble", "ensemble_lower", "ensemble_upper"],
-    "The worst model": ["worst"],
-}
-parts = []
-for title, columns in panels.items():
-    names = dict(zip(columns, ["relative_change", "lower", "upper"], strict=False))
-    parts.append((overall[columns] - 1).rename(columns=names).assign(data=title, protocol="As reported"))
+average = (overall[["ratio", "lower", "upper"]] - 1).rename(columns={"ratio": "relative_change"})
+worst = (overall[["worst"]] - 1).rename(columns={"worst": "relative_change"})
+changes = pd.concat({"The average model": average, "The worst model": worst}, names=["data"])
 guarded = overall.loc["guarded"]
 in_germany = tested.loc[[("germany_2024_25", "guarded"), ("germany_2025_26", "guarded")]]
 left_out = tested.loc["germany_2024_25_are", "guarded"]
@@ -852,7 +847,7 @@ assert in_germany["upper"].min() > 1
 # ### The results to beat
 
 # %% tags=["study"]
-book.diagrams.headline(pd.concat(parts).reset_index())
+book.diagrams.headline(changes.reset_index().assign(protocol="As reported"))
 
 # %% [markdown] tags=["study"]
 # On nine seasons of four national hubs, `guarded` made the median model {{ guarded["median"] - 1:verdict }}. In Germany
@@ -866,7 +861,8 @@ book.diagrams.headline(pd.concat(parts).reset_index())
 # <a href="../book/results.html">All results</a>
 #
 # :::{revealjs-notes}
-# Left of zero is better, and the lines are 95% confidence intervals. With no limit, pretrained gains more, but its
+# Left of zero is better, and the lines are 95% confidence intervals. The average is a geometric mean. The hubs' own
+# ensembles gain less: {{ guarded["ensemble"] - 1:verdict }} with guarded. With no limit, pretrained gains more, but its
 # worst model is {{ overall.loc["pretrained", "worst"] - 1:verdict }}, against {{ guarded["worst"] - 1:verdict }} for
 # guarded. On the target that we left out, guarded's median model scored {{ left_out["median"]:.1f }} times its original
 # WIS: the limit holds on outcomes as they stand, and those were later restated. The joint risk came after this test.
@@ -878,7 +874,7 @@ book.diagrams.headline(pd.concat(parts).reset_index())
 #
 # 1. Name a fault of today's forecasts, and write a method against it.
 # 2. Develop it on the three seasons of 2025-26. Keep a list of all that you try.
-# 3. Fix it, and run it once on the nine national seasons.
+# 3. When it is final, run it once on the nine national seasons.
 # 4. Report the result with its interval, the worst model, and the difference from `guarded`.
 #
 # {.ask}

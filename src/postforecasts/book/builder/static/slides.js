@@ -4,7 +4,8 @@
 function deckSize() {
   const upright = innerWidth < 700 && innerWidth < innerHeight && !/print-pdf/.test(location.search);
   document.documentElement.classList.toggle("upright", upright);
-  return upright ? { width: "100%", height: "100%", margin: 0 } : { width: 1280, height: 720, margin: 0.02 };
+  if (upright) return { width: "100%", height: "100%", margin: 0, touch: false }; // a swipe scrolls the slide
+  return { width: 1280, height: 720, margin: 0.02, touch: true };
 }
 
 function deckSettings() {
@@ -23,6 +24,7 @@ function deckSettings() {
 
 (() => {
   const LARGEST = 1.5; // times the size that a chart has in the book
+  const WORD_SIZES = [1, 0.9, 0.8, 0.7];
 
   function followTheBooksTheme() {
     try {
@@ -42,6 +44,16 @@ function deckSettings() {
       }
     });
     document.querySelectorAll(".fit").forEach((box) => observer.observe(box));
+  }
+
+  // A finding that is borrowed from a caption may be longer than its slide has room for.
+  function fitWords(slide) {
+    const last = [...slide.children].findLast((part) => part.offsetHeight && getComputedStyle(part).position == "static");
+    const bottom = slide.clientHeight - parseFloat(getComputedStyle(slide).paddingBottom);
+    for (const size of WORD_SIZES) {
+      slide.style.setProperty("--words", size);
+      if (!last || last.offsetTop + last.offsetHeight <= bottom) return;
+    }
   }
 
   // Vega takes its chart to be unscaled, so what is dragged would run ahead of the pointer.
@@ -75,7 +87,10 @@ function deckSettings() {
   unscaleDrags();
   giveBackTheKeys();
   addEventListener("resize", () => Reveal.isReady() && !Reveal.isPrintView() && Reveal.configure(deckSize()));
-  Reveal.on("ready", () => {
+  Reveal.on("slidechanged", ({ currentSlide }) => fitWords(currentSlide));
+  Reveal.on("pdf-ready", () => document.querySelectorAll(".pdf-page > section").forEach(fitWords));
+  Reveal.on("ready", ({ currentSlide }) => {
+    if (currentSlide) fitWords(currentSlide);
     const toggleNotes = () => Reveal.configure({ showNotes: !Reveal.getConfig().showNotes });
     Reveal.addKeyBinding({ keyCode: 84, key: "T", description: "Notes beside the slide" }, toggleNotes);
   });
