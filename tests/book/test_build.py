@@ -356,7 +356,8 @@ def test_runs_where_the_cache_cannot_be_written(source, tmp_path):
 
 
 def test_a_run_is_named_after_all_that_it_depends_on(source, tmp_path):
-    script, outcomes = Script(source / "notebooks/01_one.py"), write(tmp_path / "hub/target-data/a.csv", "1")
+    script = Script(source / "notebooks/01_one.py")
+    outcomes = write(tmp_path / "hub/target-data/a.csv", "1")
     model = write(tmp_path / "hub/model-output/a/a.csv", "1").parent
 
     def name(data="real"):
