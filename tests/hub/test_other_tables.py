@@ -231,3 +231,23 @@ def test_a_cutoff_stays_in_the_table(tmp_path):
 def test_read_forecasts_has_every_reading_option():
     arguments = inspect.signature(pf.read_forecasts).parameters
     assert all(arguments[option.name].default == option.default for option in fields(ReadOptions))
+
+
+def test_a_single_series_needs_no_unique_id():
+    rows = pd.read_csv(io.StringIO(STATSFORECAST))
+    wanted = read(rows).assign(location="all")
+    single = rows.drop(columns="unique_id")
+    pd.testing.assert_frame_equal(read(single), wanted)
+    pd.testing.assert_frame_equal(read(single.drop(columns="y"), single[["ds", "y"]]), wanted)
+
+
+def test_an_error_names_each_row_of_a_wide_table_once(tmp_path):
+    path = write(tmp_path / "f.csv", STATSFORECAST.replace("\nA,", "\n,"))
+    with pytest.raises(pf.PostforecastsError, match="rows 2, 3: unique_id is empty"):
+        read(path)
+
+
+def test_a_row_of_totals_is_named(tmp_path):
+    path = write(tmp_path / "f.csv", CLEAN + "Total,,,,,,,1264.75,\n")
+    with pytest.raises(pf.PostforecastsError, match=r"row 8: the output type is empty.*totals"):
+        read(path)

@@ -6,6 +6,8 @@ import pytest
 from spellings import read, write
 
 import postforecasts as pf
+from postforecasts.core.versions import DATE
+from postforecasts.hub.read.daily_outcomes import weekly_versions
 
 HEADER = "reference_date,target,horizon,location,target_end_date,output_type,output_type_id,value\n"
 ARCHIVE = "auxiliary-data/target-data-archive"
@@ -164,3 +166,33 @@ def test_daily_versions_are_summed_once_their_week_is_whole(tmp_path):
     hub(tmp_path, {"truth.csv": text})
     versions = pf.read_versions(tmp_path, tmp_path / "truth.csv", daily="sum")
     assert listed(versions) == [["01-11", "01-13", 7], ["01-11", "01-20", 10]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_weekly_versions_are_the_sums_of_the_days_as_they_stood(seed):
+    random = np.random.default_rng(seed)
+    days = pd.date_range("2030-01-06", periods=21)
+    reports = pd.MultiIndex.from_product([["a", "b"], days, range(1, 9)], names=["location", DATE, "wait"])
+    daily = reports.to_frame(index=False).sample(frac=0.4, random_state=seed)
+    daily["as_of"] = daily[DATE] + pd.to_timedelta(daily.pop("wait"), unit="D")
+    daily["true_value"] = random.integers(100, size=len(daily)).astype(float)
+
+    wanted = {}
+    saturdays = daily[DATE] + pd.offsets.Week(n=0, weekday=5)
+    for (place, saturday), week in daily.groupby(["location", saturdays]):
+        for day in week.as_of:
+            stood = week[week.as_of <= day].sort_values("as_of").groupby(DATE).true_value.last()
+            if len(stood) == 7:
+                wanted[place, saturday, day] = stood.sum()
+    found = weekly_versions(daily).set_index(["location", DATE, "as_of"]).true_value
+    assert wanted
+    assert found.to_dict() == wanted
+
+
+def test_versions_that_are_of_other_forecasts():
+    forecasts = pd.DataFrame(
+        {"reference_date": ["2030-01-05"], DATE: "2030-01-12", "target": "flu", "q0.5": 9}
+    )
+    versions = pd.DataFrame({"date": ["2030-01-12"], "target": "rsv", "as_of": "2030-01-16", "value": 4})
+    with pytest.raises(pf.PostforecastsError, match=r"(?s)None of the outcomes.*its targets are rsv"):
+        pf.read_versions(forecasts, versions)

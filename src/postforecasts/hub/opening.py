@@ -218,5 +218,7 @@ def all_versions(hub: Hub) -> pd.DataFrame:
     hub.conclude()
     if all(part is None for part in parts):
         hub.findings.name_unused_files()
-        raise hub.error(f"{hub.inventory.name} has no files of outcomes. Give their files as `truth`.")
+        if hub.reader.outcomes is None:
+            raise hub.error(f"{hub.inventory.name} has no files of outcomes. Give their files as `truth`.")
+        raise hub.error(f"None of the outcomes are of the forecasts in {hub.inventory.name}.")
     return changes_only(pd.concat(parts))

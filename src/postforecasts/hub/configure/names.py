@@ -44,7 +44,7 @@ OUTCOME_COLUMNS = SHARED | {
     "as_of": ("as_of",),
 }
 KNOWN_NAMES = frozenset(chain(*FORECAST_COLUMNS.values(), *OUTCOME_COLUMNS.values()))
-#: Too short to mean anything alone, so they count only in a table that has the first two.
+#: Too short to mean anything alone, so they count only in a table that has `ds` and another of them.
 STATSFORECAST = {
     "location": "unique_id",
     "target_end_date": "ds",
@@ -64,7 +64,8 @@ def level_header(name: str) -> re.Match[str] | None:
 def assign_roles(header: list[str], roles: Roles) -> Positions:
     """Each role goes to the first of its names that the header has."""
     names = [plain(name) for name in header]
-    is_statsforecast = "unique_id" in names and "ds" in names
+    short_names = set(STATSFORECAST.values()).intersection(names)
+    is_statsforecast = "ds" in short_names and len(short_names) > 1
     positions = {}
     for role, known in roles.items():
         if is_statsforecast and role in STATSFORECAST:

@@ -61,8 +61,9 @@ class Sheet:
         )
 
     def error(self, bad: np.ndarray, problem: str) -> FileError:
-        """``bad`` picks the rows, by mask or by position."""
-        return file_error(self.name, problem, self.row_numbers[bad].tolist())
+        """``bad`` picks the rows, by mask or by position. Those of a wide table share their numbers."""
+        numbers = dict.fromkeys(self.row_numbers[bad].tolist())
+        return file_error(self.name, problem, numbers)
 
 
 def check_shape(name: str, n_rows: int, n_columns: int) -> None:

@@ -124,6 +124,9 @@ def _wanted_rows(sheet: Sheet, roles: Positions, rules: Rules, findings: Finding
     counts = np.bincount(codes)
     wanted_kinds = ("quantile", "sample") if rules.samples else ("quantile",)
     for code, kind in enumerate(kinds):
+        if not kind:
+            problem = "the output type is empty. Fill it in, or remove the row if it holds totals or units."
+            raise sheet.error(codes == code, problem)
         if kind not in (*OUTPUT_TYPES, *FURTHER_TYPES):
             problem = f"{values[code][:40]!r} is not an output type. Use one of {', '.join(OUTPUT_TYPES)}."
             raise sheet.error(codes == code, problem)
