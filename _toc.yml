@@ -23,6 +23,7 @@ parts:
       - file: book/appendix_auto
   - caption: Using the book
     chapters:
+      - file: book/results
       - file: book/rerun
       - file: book/teaching
       - file: book/reproduction

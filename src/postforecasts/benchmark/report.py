@@ -37,9 +37,10 @@ DOTS = (
     "mean, with its 95% interval."
 )
 STYLE = """
-body { max-width: 62rem; }
-td { white-space: normal; }
-td:first-child { overflow-wrap: anywhere; min-width: 6rem; }
+body { max-width: 68rem; }
+td, th { padding-inline: 0.4rem; }
+td { white-space: nowrap; }
+td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 6rem; }
 th { white-space: normal; vertical-align: bottom; }
 .simulated { font-weight: bold; border: 2px solid; padding: 0.5rem 1rem; }
 """
