@@ -110,8 +110,11 @@ assert first.upper["guarded"][["germany_2024_25", "germany_2025_26"]].min() > 1
 assert first.ensemble["guarded", "All"] <= first.ratio["Guarded ensemble", "All"] < 1
 
 # %%
-methods = [entry for method in BUILT_IN if method.limit is None for entry in both_ways(method)]
-methods.insert(0, ORIGINAL)
+unlimited = [method for method in BUILT_IN if method.limit is None]
+if seasons[0].simulated:
+    print("Made-up results are not worth the wait, so this build scores only three methods.")
+    unlimited = [method for method in unlimited if method.name in ("cqr", "auto", "pretrained")]
+methods = [ORIGINAL, *(entry for method in unlimited for entry in both_ways(method))]
 ensembles = [*both_ways(MEMBERS_MEDIAN), *both_ways(GUARDED_ENSEMBLE)]
 # We have only eight of FluSight's models, which would be unfair to an ensemble.
 jobs = [(season, methods if season.name == FLUSIGHT else [*methods, *ensembles]) for season in seasons]

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
@@ -25,7 +26,12 @@ from postforecasts.hub.commands.options import (
 )
 from postforecasts.methods.from_file import load_method
 
-FORMATS = {"ratio": ratio_text, "log_ratio": ratio_text, "coverage_50": share, "coverage_95": share}
+FORMATS: dict[str, Callable[[float], str]] = {
+    "ratio": ratio_text,
+    "log_ratio": ratio_text,
+    "coverage_50": share,
+    "coverage_95": share,
+}
 
 
 class Data(StrEnum):

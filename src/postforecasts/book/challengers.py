@@ -168,9 +168,8 @@ def best_ten(cube: Cube, schedule: Schedule) -> Floats:
     given = ~np.isnan(cube.members)
     result = weighted_median(cube.members, divide(given, given.sum(axis=2, keepdims=True), 0))
     for tasks, past, outcomes in schedule.histories(cube):
-        relative = _relative_wis(
-            _losses(cube.members[past], cube.levels, outcomes), given[tasks].any(axis=(0, 1))
-        )
+        present = np.asarray(given[tasks].any(axis=(0, 1)))
+        relative = _relative_wis(_losses(cube.members[past], cube.levels, outcomes), present)
         best: Ints = np.argsort(relative)[: min(BEST, np.isfinite(relative).sum())]
         if not len(best):
             continue

@@ -79,7 +79,7 @@ def under_limits(
 
 def _seasons(hubs: Iterable[str], data: str | None, lower_limit: float | None) -> list[Season]:
     """The benchmark's, under the titles that the chapters use."""
-    seasons = []
+    seasons: list[Season] = []
     for season in choose_seasons(list(hubs), data):
         title = season.title
         if season.simulated:
