@@ -38,13 +38,13 @@ def seen(entry: Entry, season: Season, stated: Collection[str] | None = None) ->
     No built-in method was fitted on a season of the benchmark. The limit on harm and the guarded ensemble were
     designed on those of 2025-26.
     """
-    if season.simulated:
-        return NO
     if not _is_built_in(entry):
         if stated is None:
             return UNKNOWN
         if season.name in stated:
             return DESIGN
+    if season.simulated:
+        return NO
     is_guarded_ensemble = isinstance(entry, Ensemble) and entry.combine == GUARDED_ENSEMBLE.combine
     if entry.limit is None and not is_guarded_ensemble:
         return NO

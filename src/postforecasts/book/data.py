@@ -39,9 +39,15 @@ STAND_INS = {
 
 
 def load(dataset: str, data: str | None = None, complete: bool = True) -> pd.DataFrame:
-    """``"uk"``, ``"hub"``, ``"course"`` or a name that ``load_current_hub`` takes.
+    """A chapter's forecasts as a long table: the real ones, or a small simulated hub with made-up names.
 
-    ``data`` is ``"real"`` or ``"simulated"``; None prefers real.
+    Args:
+        dataset: ``"uk"``, ``"hub"``, ``"course"`` or a name that :func:`~postforecasts.load_current_hub` takes.
+        data: ``"real"`` or ``"simulated"``. None takes the real data if they can be had, and else warns.
+        complete: Keep only what the book scores, as the data set's own loader defines it.
+
+    >>> load("uk", "simulated").location.unique().tolist()
+    ['Aldervania']
     """
     if _settled(dataset, data) == "simulated":
         return _simulated(dataset, complete)
@@ -66,7 +72,13 @@ def _simulated(dataset: str, complete: bool) -> pd.DataFrame:
 
 
 def load_versions(dataset: str, data: str | None = None) -> pd.DataFrame | None:
-    """The outcomes of :func:`load` as they were reported; None for the data sets that have only final ones."""
+    """The outcomes of :func:`load` as they were reported; None for the data sets that have only final ones.
+
+    >>> load_versions("flusight", "simulated").columns.tolist()
+    ['location', 'target_type', 'target_end_date', 'as_of', 'true_value']
+    >>> load_versions("uk") is None
+    True
+    """
     if dataset not in VERSIONED:
         return None
     if _settled(dataset, data) == "real":
@@ -77,7 +89,13 @@ def load_versions(dataset: str, data: str | None = None) -> pd.DataFrame | None:
 def example_hub(folder: str | Path, data: str | None = None) -> tuple[Path, str]:
     """Put a hub into a folder, to try the commands on, and name one of its models.
 
-    It is the US Covid-19 hub's season of 2024-25, or else a simulated one.
+    It is the US Covid-19 hub's season of 2024-25, or else a simulated one. Returns the hub's path and that name.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hub, model = example_hub(folder, "simulated")
+    ...     (hub / "model-output" / model).is_dir()
+    True
     """
     if _settled("us_covid", data) == "simulated":
         models = {"overconfident": (0.4, 0.3), "calibrated": (1, 0)}
@@ -116,7 +134,13 @@ def is_simulated(table: pd.DataFrame) -> bool:
 
 
 def example(table: pd.DataFrame, column: str, value: Any) -> Any:
-    """The value if the column holds it, or its stand-in if the table is simulated."""
+    """The value if the column holds it, or its stand-in if the table is simulated.
+
+    So a chapter can name a real model or place, and still run without the real data.
+
+    >>> example(load("uk", "simulated"), "model", "seabbs")
+    'overconfident'
+    """
     known = table[column].unique().tolist()
     if value not in known and is_simulated(table):
         value = STAND_INS.get(value, value)

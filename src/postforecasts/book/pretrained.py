@@ -98,7 +98,9 @@ def left_out_scores(
     ``blends`` adds the :func:`fixed_blends`. With ``outcomes="final"`` they all learn from those instead.
     """
     require_known("kind of outcomes", outcomes, OUTCOMES)
-    simulated = data == "simulated" or (data is None and bool(why_no_real_data([*STUDY, *CURRENT_HUBS])))
+    simulated = data == "simulated"
+    if data is None:
+        simulated = why_no_real_data([*STUDY, *CURRENT_HUBS]) is not None
     parts = []
     for hub in hubs:
         methods = [ORIGINAL, *map(configure, rivals), *(left_out(hub, group) for group in ("", *groups))]
