@@ -1,17 +1,21 @@
 """How far the limit on harm let each round move, and how its account stands."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import divide
-from postforecasts.core.errors import require
+from postforecasts.core.errors import require, warn
 from postforecasts.core.formatting import three_digits, verdict
+from postforecasts.core.panel import Forecasts
 from postforecasts.core.results import Predictions, collect_predictions
-from postforecasts.methods.harm.guard import RECORDED
+from postforecasts.methods.harm import audit
+from postforecasts.methods.harm.guard import SEASON, STANDING, UNADJUSTED
 from postforecasts.methods.harm.seasons import ACCOUNTS
 
-_FITTED = {tables.FITTED_PREFIX + name: name for name in RECORDED[2:]}
+_FITTED = {tables.FITTED_PREFIX + name: name for name in STANDING}
 
 
 def explain_limit(updated: Predictions, latest: bool = True) -> pd.DataFrame:
@@ -19,44 +23,86 @@ def explain_limit(updated: Predictions, latest: bool = True) -> pd.DataFrame:
 
     ``proposed`` and ``moved`` sum the distances of the method's quantiles and of the issued ones from the
     originals. ``original_wis`` and ``issued_wis`` sum the season's scores on the outcomes known that day.
-    ``open_risk`` sums the risks of the forecasts that were open, the round's own included. The ``balance`` is
+    ``open_risk`` is the most that the open forecasts could add, the round's own included. The ``balance`` is
     ``issued_wis`` − (1 + ``max_harm``) × ``original_wis`` + ``open_risk``. It is above zero only if the account is
     ``overdrawn``, and the round is then unadjusted.
+
+    The last two columns look back. ``final_ratio`` is the whole season's WIS over the originals', on ``true_value``.
+    Revisions can take it past 1 + ``max_harm`` with no round overdrawn; ``passed_limit`` and a warning then say so.
+    It is missing where the table holds only a part of the season, or was stored before results kept their originals.
 
     Args:
         updated: A result of :func:`update_predictions` or :func:`ensemble_models` with a limit.
         latest: Give only each model and target's latest round; False gives every round.
 
     >>> import postforecasts as pf
-    >>> bool((explain_limit(pf.update_predictions(pf.simulate_hub(2, 8), "guarded")).balance <= 0).all())
+    >>> updated = pf.update_predictions(pf.simulate_hub(2, 8), "guarded")
+    >>> bool((explain_limit(updated).balance <= 0).all())
     True
     """
     table = collect_predictions(updated)
     remedy = "Run the method 'guarded', or give `max_harm`."
     require(set(_FITTED) <= set(table.columns), f"The table holds no account of a limit on harm. {remedy}")
-    owner = _owner(table)
-    rows = table.loc[table[next(iter(_FITTED))].notna(), [*owner, "forecast_date", *_FITTED]]
-    require(len(rows), f"The table holds no rows of a method with a limit on harm. {remedy}")
-    rows = rows.rename(columns=_FITTED)
-    rows = tables.groups(
-        rows, [*owner, "forecast_date", "account", *rows.columns[-len(_FITTED) :].drop("account")]
-    )[1]
+    table = table[table[audit.MAX_HARM].notna()]
+    require(len(table), f"The table holds no rows of a method with a limit on harm. {remedy}")
+    accounts = standings(table)
+    accounts = _with_final_ratios(accounts, table)
     if latest:
-        rows = rows[
-            rows["forecast_date"] == rows.groupby(owner, dropna=False)["forecast_date"].transform("max")
-        ]
+        last = accounts.groupby(_owner(accounts), dropna=False)["forecast_date"].transform("max")
+        accounts = accounts[accounts["forecast_date"] == last]
+    return accounts.reset_index(drop=True)
+
+
+def standings(table: pd.DataFrame) -> pd.DataFrame:
+    """:func:`explain_limit` for every round of rows under a limit, with only what was known on the day."""
+    key = [*_owner(table), "forecast_date"]
+    rows = table[[*key, *_FITTED]].rename(columns=_FITTED)
+    numbers = [name for name in STANDING if name != "account"]
+    _, rows = tables.groups(rows, [*key, "account", *numbers])
     balance = rows["issued_wis"] - (1 + rows["max_harm"]) * rows["original_wis"] + rows["open_risk"]
-    names = np.array(ACCOUNTS)[rows["account"].to_numpy(dtype=int)]
-    return rows.assign(account=names, balance=balance, overdrawn=balance > 0).reset_index(drop=True)
+    return rows.assign(account=_account_names(rows["account"]), balance=balance, overdrawn=balance > 0)
+
+
+def _with_final_ratios(accounts: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    unknown = accounts.assign(final_ratio=np.nan, passed_limit=False)
+    if UNADJUSTED not in table or table[UNADJUSTED].isna().any() or not _is_whole(accounts, table):
+        return unknown
+    forecasts = Forecasts(table)
+    columns = {name: table[name].to_numpy() for name in (SEASON, audit.ACCOUNT, audit.MAX_HARM, UNADJUSTED)}
+    results = [
+        replace(panel, parameters={name: values[panel.rows] for name, values in columns.items()})
+        for panel in forecasts.panels
+    ]
+    ratios = audit.final_ratios(forecasts, results)
+    cases = audit.cases_past_limit(ratios)
+    if cases:
+        warn(audit.past_limit_sentence(cases))
+
+    # A task that `accounts` has no column for can give a row several accounts. The worst speaks for them.
+    key = [*_owner(accounts), "season", "account"]
+    worst = ratios.groupby(key, dropna=False, observed=True)[["final_ratio", "passed_limit"]].max()
+    heads = table.take(forecasts.first_rows).drop_duplicates([*_owner(table), "forecast_date"])
+    seasons = heads[[*_owner(table), "forecast_date"]].assign(season=heads[SEASON])
+    found = accounts.merge(seasons, "left").join(worst, on=key)
+    return unknown.assign(final_ratio=found["final_ratio"], passed_limit=found["passed_limit"].eq(True))
+
+
+def _is_whole(accounts: pd.DataFrame, table: pd.DataFrame) -> bool:
+    """A part of a season may well be past the limit. Whole ones start from nothing, and hold every move."""
+    moved = (table["prediction"] - table[UNADJUSTED]).abs().sum()
+    first_rounds = accounts.drop_duplicates([*_owner(accounts), "account"])
+    return bool(np.isclose(moved, accounts["moved"].sum()) and (first_rounds["original_wis"] == 0).all())
 
 
 def account_sentences(accounts: pd.DataFrame, original: str = "unadjusted") -> list[str]:
     """For each model and target, one sentence on its latest round and its main account."""
+    subject = [name for name in _owner(accounts) if name != "method"]
     lines = []
-    for names, own in accounts.groupby([name for name in _owner(accounts) if name != "method"], dropna=False):
-        for _, rounds in own.groupby("method") if "method" in own else [(None, own)]:
-            last = rounds[rounds["forecast_date"] == rounds["forecast_date"].max()]
-            lines.append(f"{', '.join(map(str, names))}. {_sentence(last, original)}")
+    for _, rounds in accounts.groupby([*subject, *tables.present(accounts, ["method"])], dropna=False):
+        last = rounds[rounds["forecast_date"] == rounds["forecast_date"].max()]
+        names = ", ".join(map(str, last[subject].iloc[0]))
+        limit = f"Under the limit of {100 * last['max_harm'].iloc[0]:g}% this round {_move(last)}"
+        lines.append(f"{names}. {limit}; {_record(last.iloc[0], original)}, and {_standing(last)}.")
     return lines
 
 
@@ -64,23 +110,51 @@ def _owner(table: pd.DataFrame) -> list[str]:
     return tables.present(table, [*tables.VERSIONS, "model", "target_type", *tables.KNOWN_TASKS])
 
 
-def _sentence(accounts: pd.DataFrame, original: str) -> str:
-    first, over = accounts.iloc[0], accounts[accounts["overdrawn"]]
-    proposed, moved = accounts[["proposed", "moved"]].sum()
-    move = (
-        f"made {min(moved / proposed, 1):.0%} of the proposed change" if proposed else "had no change to make"
-    )
-    change = verdict(float(divide(first["issued_wis"], first["original_wis"], 1)) - 1)
-    link = "than" if change.endswith(("better", "worse")) else "as" if change.endswith("bad") else "from"
-    record = f"the season's WIS so far is {change} {link} {original}"
-    if not first["original_wis"] and not first["issued_wis"]:
-        record = "nothing issued this season has an outcome yet"
-    spare = three_digits(-first["balance"]) if -first["balance"] > 1e-6 * first["original_wis"] else "nothing"
-    standing = f"the account has {spare} in WIS to spare if every open forecast turns out at its worst"
-    if len(over):
-        which = "the account" if len(accounts) == 1 else f"the account '{over['account'].iloc[0]}'"
-        standing = (
-            f"{which} is overdrawn by {three_digits(over['balance'].iloc[0])} in WIS (by revised outcomes, or by "
-            "rounds issued without this limit), so its forecasts are not changed"
+def _account_names(kinds: pd.Series) -> np.ndarray:
+    return np.array(ACCOUNTS)[kinds.to_numpy(dtype=int)]
+
+
+def _move(accounts: pd.DataFrame) -> str:
+    proposed = accounts["proposed"].sum()
+    if not proposed:
+        return "had no change to make"
+    return f"made {min(accounts['moved'].sum() / proposed, 1):.0%} of the proposed change"
+
+
+def _record(account: pd.Series, original: str) -> str:
+    """A weekly run adds the columns that say what its account could not count."""
+    since = account.get("since")
+    is_afresh = not pd.isna(since)
+    if is_afresh and since == account["forecast_date"]:
+        return "its account starts afresh, from zero"
+    span = f"since the account started afresh on {str(since)[:10]}" if is_afresh else "this season"
+    if account.get("unconfirmed"):
+        span = f"in the rounds that the hub holds {span}"
+    if not account["original_wis"] and not account["issued_wis"]:
+        return f"nothing issued {span} has an outcome yet"
+
+    change = verdict(float(divide(account["issued_wis"], account["original_wis"], 1)) - 1)
+    if change.endswith(("better", "worse")):
+        comparison = f"{change} than {original}"
+    elif change.endswith("bad"):
+        comparison = f"{change} as {original}"
+    else:
+        comparison = f"{change} from {original}"
+    if is_afresh or account.get("unconfirmed"):
+        return f"the WIS {span} is {comparison}"
+    return f"the season's WIS so far is {comparison}"
+
+
+def _standing(accounts: pd.DataFrame) -> str:
+    overdrawn = accounts[accounts["overdrawn"]]
+    if len(overdrawn):
+        first = overdrawn.iloc[0]
+        which = "the account" if len(accounts) == 1 else f"the account '{first['account']}'"
+        return (
+            f"{which} is overdrawn by {three_digits(first['balance'])} in WIS (by revised outcomes, or by rounds "
+            "that spent what this account does not show), so its forecasts are not changed"
         )
-    return f"Under the limit of {100 * first['max_harm']:g}% this round {move}; {record}, and {standing}."
+    main = accounts.iloc[0]
+    spare = three_digits(-main["balance"]) if -main["balance"] > 1e-6 * main["original_wis"] else "nothing"
+    at_least = "at least " if main.get("unconfirmed") and spare != "nothing" else ""
+    return f"the account has {at_least}{spare} in WIS to spare if every open forecast turns out at its worst"

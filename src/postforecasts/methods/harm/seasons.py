@@ -1,4 +1,4 @@
-"""The limit's settings, and which forecasts share an account."""
+"""The limit's settings, and which forecasts share an account or an outcome."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,12 +12,14 @@ from postforecasts.core.errors import PostforecastsError, require
 from postforecasts.core.levels import centre
 from postforecasts.core.panel import Forecasts
 
-MAX_HARM, SEASON_START = 0.05, "08-01"
+MAX_HARM = 0.05
+SEASON_START = "08-01"
 #: Hubs score these apart or not at all, so their gains must not pay for losses in the main account.
 ACCOUNTS = ("main", "national total", "past weeks", "national total, past weeks")
 TOTALS = ("us", "usa", "us national", "national", "total", "all", "overall")
 #: Any other location is a total if it is about as large as at least this many others together.
-FEWEST_PARTS, ABOUT = 4, (0.75, 1.5)
+FEWEST_PARTS = 4
+ABOUT = (0.75, 1.5)
 
 
 @dataclass(frozen=True)
@@ -46,30 +48,38 @@ class Limit:
         """The year in which each forecast's season began, by its forecast date. Integer days are one season."""
         if pd.api.types.is_numeric_dtype(forecasts.keys["forecast_date"]):
             return np.zeros(len(forecasts.keys), dtype=np.int64)
-        made, first = pd.DatetimeIndex(forecasts.origin_days.astype("datetime64[D]")), self.first_day()
-        return np.asarray(made.year - (made.month * 100 + made.day < first.month * 100 + first.day), np.int64)
+        made = pd.DatetimeIndex(forecasts.origin_days.astype("datetime64[D]"))
+        first = self.first_day()
+        is_before_start = made.month * 100 + made.day < first.month * 100 + first.day
+        return np.asarray(made.year - is_before_start, np.int64)
 
 
 def accounts(forecasts: Forecasts, limit: Limit) -> tuple[Ints, Ints]:
     """Number each forecast's account, and give its kind as a place in ``ACCOUNTS``."""
-    owners = forecasts.series(("location", "horizon")) * 10_000 + limit.seasons(forecasts)
-    kinds = _is_total(forecasts, owners) + 2 * (forecasts.target_days <= forecasts.origin_days - 7)
+    models_and_targets = forecasts.series(("location", "horizon"))
+    owners = models_and_targets * 10_000 + limit.seasons(forecasts)
+    is_of_past_week = forecasts.target_days <= forecasts.origin_days - 7
+    kinds = _is_total(forecasts, owners) + 2 * is_of_past_week
     return owners * len(ACCOUNTS) + kinds, kinds
+
+
+def shared_outcomes(forecasts: Forecasts) -> Ints:
+    """Number the outcomes that the account prices, which is one for each forecast."""
+    return np.arange(len(forecasts.outcomes))
 
 
 def _is_total(forecasts: Forecasts, owners: Ints) -> Bools:
     """By name, or by size in the season's first round, which no later round can change."""
     places, names = pd.factorize(forecasts.keys["location"], use_na_sentinel=False)
+    is_named_so = np.array([str(name).casefold() in TOTALS for name in names])
     medians = np.zeros(len(owners))
     for panel in forecasts.panels:
         medians[panel.forecasts] = centre(panel.levels, panel.quantiles)
     rows = pd.DataFrame({"owner": owners, "place": places, "day": forecasts.origin_days, "median": medians})
     opening = rows[rows["day"] == rows.groupby("owner")["day"].transform("min")]
     sizes = opening.groupby(["owner", "place"])["median"].mean()
-    each = sizes.groupby("owner")
-    large = (sizes / (each.transform("sum") - sizes)).between(*ABOUT) & (
-        each.transform("size") > FEWEST_PARTS
-    )
-    totals = [owner * len(names) + place for owner, place in sizes.index[large]]
-    named = np.array([str(name).casefold() in TOTALS for name in names])
-    return named[places] | np.isin(owners * len(names) + places, totals)
+    others_together = sizes.groupby("owner").transform("sum") - sizes
+    has_parts = sizes.groupby("owner").transform("size") > FEWEST_PARTS
+    is_large = (sizes / others_together).between(*ABOUT) & has_parts
+    totals = [owner * len(names) + place for owner, place in sizes.index[is_large]]
+    return is_named_so[places] | np.isin(owners * len(names) + places, totals)

@@ -1,8 +1,8 @@
 """How a round uses the room in its account. Nothing here bears on the limit, only on how much is gained under it.
 
 On the square-root scale, each forecast moves its median and its spread part of the way to the proposal. It takes the
-move with the lowest expected WIS under the proposal, plus a price times its risk. The price is the lowest at which
-the round fits.
+move with the lowest expected WIS under the proposal, plus a price times the risk of its outcome. The price is the
+lowest at which the round fits. Forecasts of one round that share an outcome take the same move.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,20 @@ import numpy as np
 
 from postforecasts.core.arrays import Bools, Floats, Ints, kernel, running_count
 from postforecasts.core.bounds import Bounds
-from postforecasts.methods.harm.account import Ledger, account_of, largest_excess, wis_along
+from postforecasts.methods.harm.account import (
+    Ledger,
+    Open,
+    add_wis,
+    largest_excess,
+    open_risk,
+    outcomes_to_try,
+)
 
 STEPS = (0.0, 0.1, 0.3, 0.6, 1.0)
-#: The shares of the proposed change in the median and in the spread. The first move is none, and the last all.
+#: The shares of the proposed change in the median and in the spread.
 MOVES = np.array([(median, spread) for median in STEPS for spread in STEPS])
+NO_MOVE = 0
+WHOLE_MOVE = len(MOVES) - 1
 PRICES = (1e-6, 1e6)
 HALVINGS = 24
 
@@ -33,103 +42,160 @@ class Proposal(NamedTuple):
 
     @classmethod
     def of(cls, ledger: Ledger, quantiles: Floats, bounds: Bounds) -> "Proposal":
-        roots, proposed = (np.copysign(np.sqrt(np.abs(x)), x) for x in (ledger.original, quantiles))
-        changes, starts, last = proposed - roots, ledger.starts, ledger.stops - 1
-        below, above = (running_count(flags) for flags in (ledger.levels <= 0.5, ledger.levels < 0.5))
-        middle = (starts + below[last + 1] - below[starts] - 1, starts + above[last + 1] - above[starts])
-        shifts = changes[np.clip(middle, starts, last)].mean(axis=0)
-        is_signed = np.minimum(ledger.original[starts], quantiles[starts]) < 0
+        roots = _signed_roots(ledger.original)
+        changes = _signed_roots(quantiles) - roots
+        below, above = _around_median(ledger)
+        shifts = (changes[below] + changes[above]) / 2
+        is_signed = np.minimum(ledger.original[ledger.starts], quantiles[ledger.starts]) < 0
         lowest = np.where(is_signed, bounds.lowest, np.maximum(bounds.lowest, 0))
         return cls(quantiles, roots, changes, shifts, lowest, bounds.highest, bounds.whole)
 
 
-def spend(ledger: Ledger, proposal: Proposal, chosen: Ints, room: float, max_harm: float) -> Floats:
-    """Enter moves whose risks sum to ``room`` or less, or the originals if even those do not fit. Returns the moves."""
-    unknown = np.full(len(chosen), np.nan)
+def _signed_roots(values: Floats) -> Floats:
+    return np.copysign(np.sqrt(np.abs(values)), values)
 
-    def fits(picks: Ints) -> bool:
-        _enter(ledger, proposal, chosen, picks)
-        return account_of(ledger, chosen, unknown, max_harm).open_risk <= room
 
-    none, everything = np.full(len(chosen), 0), np.full(len(chosen), len(MOVES) - 1)
-    if not fits(none):
-        return MOVES[none]
-    if fits(everything):
-        return MOVES[everything]
-    picks = _cheapest_that_fit(*_appraise(ledger, proposal, chosen, max_harm), room)
-    _enter(ledger, proposal, chosen, picks)
-    return MOVES[picks]
+def _around_median(ledger: Ledger) -> tuple[Ints, Ints]:
+    """Where each forecast's nearest levels to 0.5 are, from below and from above."""
+    starts, stops = ledger.starts, ledger.stops
+    up_to_half = running_count(ledger.levels <= 0.5)
+    under_half = running_count(ledger.levels < 0.5)
+    below = starts + up_to_half[stops] - up_to_half[starts] - 1
+    above = starts + under_half[stops] - under_half[starts]
+    return np.clip(below, starts, stops - 1), np.clip(above, starts, stops - 1)
+
+
+def spend(
+    ledger: Ledger, proposal: Proposal, waiting: Open, is_new: Bools, room: float, max_harm: float
+) -> tuple[Floats, float]:
+    """Enter moves for the new ones among the open forecasts, so that the open risk is ``room`` or less.
+
+    If even the originals do not fit, they are entered. Returns each new forecast's move, and the open risk.
+    """
+    new = waiting.forecasts[is_new]
+
+    def enter(picks: Ints) -> tuple[Floats, float]:
+        _enter(ledger, proposal, new, picks)
+        return MOVES[picks], open_risk(ledger, waiting, max_harm)
+
+    no_moves = np.full(len(new), NO_MOVE)
+    moves, risk = enter(no_moves)
+    if not risk <= room:
+        return moves, risk
+    moves, risk = enter(np.full(len(new), WHOLE_MOVE))
+    if risk <= room:
+        return moves, risk
+    losses, risks = _appraise(ledger, proposal, waiting, is_new, max_harm)
+    pick_of_outcome = _cheapest_that_fit(losses, risks, room)
+    moves, risk = enter(np.repeat(pick_of_outcome, np.diff(waiting.offsets))[is_new])
+    if risk <= room:  # by the account's own sums, so that the limit rests on nothing in this file
+        return moves, risk
+    return enter(no_moves)
 
 
 @kernel
 def _cheapest_that_fit(losses: Floats, risks: Floats, room: float) -> Ints:
-    fitting, (low, high) = np.zeros(len(losses), dtype=np.int64), PRICES
+    fitting = np.full(len(losses), NO_MOVE)
+    low, high = PRICES
     for _ in range(HALVINGS):
-        price, picks, total = np.sqrt(low * high), np.zeros(len(losses), dtype=np.int64), 0.0
-        for i in range(len(losses)):
-            best = np.inf
-            for move in range(len(MOVES)):
-                cost = losses[i, move] + price * risks[i, move]
-                if cost < best:
-                    best, picks[i] = cost, move
-            total += risks[i, picks[i]]
-        if total <= room:
-            fitting, high = picks, price
+        price = np.sqrt(low * high)
+        picks, total_risk = _cheapest_at(price, losses, risks)
+        if total_risk <= room:
+            fitting = picks
+            high = price
         else:
             low = price
     return fitting
 
 
 @kernel
-def _appraise(ledger: Ledger, proposal: Proposal, chosen: Ints, max_harm: float) -> tuple[Floats, Floats]:
-    """Each move's expected WIS and risk, as (forecasts, moves)."""
-    losses, risks = np.zeros((len(chosen), len(MOVES))), np.empty((len(chosen), len(MOVES)))
-    for i, forecast in enumerate(chosen):
-        own = slice(ledger.starts[forecast], ledger.stops[forecast])
-        levels, q, p = ledger.levels[own], ledger.original[own], proposal.quantiles[own]
-        a, old, new, last = np.empty(len(q)), np.empty(len(q)), np.empty(len(q)), len(q) - 1
-        wis_along(levels, q, q, old)
+def _cheapest_at(price: float, losses: Floats, risks: Floats) -> tuple[Ints, float]:
+    picks = np.full(len(losses), NO_MOVE)
+    total_risk = 0.0
+    for outcome in range(len(losses)):
+        lowest_cost = np.inf
         for move in range(len(MOVES)):
-            _move(proposal, forecast, own, q, MOVES[move, 0], MOVES[move, 1], a)
-            wis_along(levels, a, q, new)
-            risks[i, move] = largest_excess(new, old, max_harm)
-            wis_along(levels, a, p, new)
-            for k in range(len(q)):
-                # Each proposed quantile stands for the outcomes up to halfway to the neighbouring levels.
-                upper = 1.0 if k == last else (levels[k] + levels[k + 1]) / 2
-                lower = 0.0 if k == 0 else (levels[k - 1] + levels[k]) / 2
-                losses[i, move] += (upper - lower) * new[k]
+            cost = losses[outcome, move] + price * risks[outcome, move]
+            if cost < lowest_cost:
+                lowest_cost = cost
+                picks[outcome] = move
+        total_risk += risks[outcome, picks[outcome]]
+    return picks, total_risk
+
+
+@kernel
+def _appraise(
+    ledger: Ledger, proposal: Proposal, waiting: Open, is_new: Bools, max_harm: float
+) -> tuple[Floats, Floats]:
+    """The new forecasts' expected WIS after each move, and the risk of their outcome, as (outcomes, moves)."""
+    losses = np.zeros((len(waiting.expected), len(MOVES)))
+    risks = np.empty((len(waiting.expected), len(MOVES)))
+    for outcome in range(len(waiting.expected)):
+        span = slice(waiting.offsets[outcome], waiting.offsets[outcome + 1])
+        sharing = waiting.forecasts[span]
+        outcomes = outcomes_to_try(ledger, sharing)
+        original_wis = np.zeros(len(outcomes))
+        earlier_wis = np.zeros(len(outcomes))
+        issued_wis = np.zeros((len(MOVES), len(outcomes)))
+        for number, forecast in enumerate(sharing):
+            own = slice(ledger.starts[forecast], ledger.stops[forecast])
+            add_wis(original_wis, outcomes, ledger.levels[own], ledger.original[own])
+            if is_new[span][number]:
+                _add_moves(ledger, proposal, forecast, outcomes, issued_wis, losses[outcome])
+            else:
+                add_wis(earlier_wis, outcomes, ledger.levels[own], ledger.issued[own])
+        for move in range(len(MOVES)):
+            for j in range(len(outcomes)):
+                issued_wis[move, j] += earlier_wis[j]
+            risks[outcome, move] = largest_excess(
+                original_wis, issued_wis[move], max_harm, waiting.expected[outcome]
+            )
     return losses, risks
 
 
 @kernel
-def _enter(ledger: Ledger, proposal: Proposal, chosen: Ints, picks: Ints) -> None:
-    for i, forecast in enumerate(chosen):
-        own = slice(ledger.starts[forecast], ledger.stops[forecast])
-        _move(
-            proposal,
-            forecast,
-            own,
-            ledger.original[own],
-            MOVES[picks[i], 0],
-            MOVES[picks[i], 1],
-            ledger.issued[own],
-        )
+def _add_moves(
+    ledger: Ledger, proposal: Proposal, forecast: int, outcomes: Floats, scores: Floats, losses: Floats
+) -> None:
+    """For each move of one forecast, add its WIS at the outcomes, and its expected WIS under the proposal."""
+    own = slice(ledger.starts[forecast], ledger.stops[forecast])
+    levels = ledger.levels[own]
+    moved = np.empty(len(levels))
+    at_proposal = np.empty(len(levels))
+    for move in range(len(MOVES)):
+        _move(proposal, forecast, own, ledger.original[own], move, moved)
+        add_wis(scores[move], outcomes, levels, moved)
+        at_proposal[:] = 0.0
+        add_wis(at_proposal, proposal.quantiles[own], levels, moved)
+        for k in range(len(levels)):
+            # Each proposed quantile stands for the outcomes up to halfway to the neighbouring levels.
+            lower = 0.0 if k == 0 else (levels[k - 1] + levels[k]) / 2
+            upper = 1.0 if k == len(levels) - 1 else (levels[k] + levels[k + 1]) / 2
+            losses[move] += (upper - lower) * at_proposal[k]
 
 
 @kernel
-def _move(
-    proposal: Proposal, forecast: int, own: slice, q: Floats, median: float, spread: float, a: Floats
-) -> None:
+def _enter(ledger: Ledger, proposal: Proposal, forecasts: Ints, picks: Ints) -> None:
+    for number, forecast in enumerate(forecasts):
+        own = slice(ledger.starts[forecast], ledger.stops[forecast])
+        _move(proposal, forecast, own, ledger.original[own], picks[number], ledger.issued[own])
+
+
+@kernel
+def _move(proposal: Proposal, forecast: int, own: slice, original: Floats, move: int, moved: Floats) -> None:
     """Fill in the quantiles after a move, as they would be written."""
-    shift, floor, ceiling = proposal.shifts[forecast], proposal.lowest[forecast], proposal.highest[forecast]
-    whole, is_all = proposal.whole[forecast], median == 1 and spread == 1
-    for k in range(len(q)):
+    shift = proposal.shifts[forecast]
+    floor = proposal.lowest[forecast]
+    for k in range(len(original)):
         cell = own.start + k
-        step = median * shift + spread * (proposal.changes[cell] - shift)
-        root = proposal.roots[cell] + step
-        value = proposal.quantiles[cell] if is_all else q[k] if step == 0 else root * abs(root)
-        floor = min(
-            max(value, floor), ceiling
-        )  # which also keeps rounding in the last bit from crossing them
-        a[k] = np.rint(floor) if whole else floor
+        step = MOVES[move, 0] * shift + MOVES[move, 1] * (proposal.changes[cell] - shift)
+        if move == WHOLE_MOVE:
+            value = proposal.quantiles[cell]
+        elif step == 0:
+            value = original[k]
+        else:
+            root = proposal.roots[cell] + step
+            value = root * abs(root)
+        value = min(max(value, floor), proposal.highest[forecast])
+        floor = value  # so that rounding in the last bit cannot cross two quantiles
+        moved[k] = np.rint(value) if proposal.whole[forecast] else value
