@@ -6,7 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from postforecasts.benchmark.run import Benchmark, benchmark, run_benchmark
 from postforecasts.book.reproduction import reproduce
-from postforecasts.core.errors import DataUnavailableError, PostforecastsError, PostforecastsWarning
+from postforecasts.core.errors import (
+    DataUnavailableError,
+    DoubtWarning,
+    PostforecastsError,
+    PostforecastsWarning,
+)
 from postforecasts.core.filters import Condition
 from postforecasts.core.levels import HUB_LEVELS
 from postforecasts.core.loss import wis
@@ -67,6 +72,7 @@ __all__ = [
     "Comparison",
     "Condition",
     "DataUnavailableError",
+    "DoubtWarning",
     "MethodError",
     "Options",
     "PostforecastsError",

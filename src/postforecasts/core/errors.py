@@ -28,11 +28,15 @@ class PostforecastsWarning(UserWarning):
     """Something was left out or changed on the way to a result."""
 
 
-def warn(message: str) -> None:
+class DoubtWarning(PostforecastsWarning):
+    """Outcomes or forecasts look wrong at their source: in another unit, restated, or zero for no reason."""
+
+
+def warn(message: str, kind: type[PostforecastsWarning] = PostforecastsWarning) -> None:
     """Point at the user's own line, however deep in the package the cause was found."""
     modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
     inside = list(takewhile(lambda name: name.startswith("postforecasts."), modules))
-    warnings.warn(message, PostforecastsWarning, stacklevel=len(inside) + 1)
+    warnings.warn(message, kind, stacklevel=len(inside) + 1)
 
 
 def some(values: Iterable[object], most: int = 5) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from postforecasts.core.arrays import Floats, Ints, ends_of_runs, offsets_of
 from postforecasts.core.batch import Batch
-from postforecasts.core.errors import PostforecastsError, require, require_known, warn
+from postforecasts.core.doubts import find_doubts
+from postforecasts.core.errors import DoubtWarning, PostforecastsError, require, require_known, warn
 from postforecasts.core.history import History, count_up_to
 from postforecasts.core.knowledge import (
     Knowledge,
@@ -103,6 +104,8 @@ class Protocol:
         if not quiet:
             for doubt in doubts(kinds, first_days_of_rounds(forecasts.keys)):
                 warn(doubt)
+            for in_doubt in find_doubts(kinds).described():
+                warn(str(in_doubt), DoubtWarning)
         return kinds
 
     def batch(

@@ -18,11 +18,8 @@ class Kind(Enum):
     """Findings that differ only in their item are said once: ``items`` lists names, and ``cases`` phrases."""
 
     REFUSED = WARNING, "{cases}: {fault}, so the hub would refuse the file."
-    WRONG_UNIT = (
-        WARNING,
-        "the forecasts of {target} are about {ratio} the {outcomes} ({cases}). Check their unit: a proportion is no "
-        "percentage, and a rate is no count.",
-    )
+    IN_DOUBT = WARNING, "{problem} ({cases}). {advice}"
+    PAST_LIMIT = WARNING, "on final outcomes, a season of {method} passed its limit on harm: {cases}. {why}"
     REPAIRED = (
         WARNING,
         "your forecasts came with {fault} ({cases}). They were {remedy}, also in the original that a limit on harm "
@@ -49,10 +46,32 @@ class Kind(Enum):
     )
     SECOND_FILE = WARNING, "a hub takes one file a round. When you submit {file}, remove {items}."
     NO_METADATA = WARNING, "model-metadata has no file for {items}, so the hub would refuse the forecasts."
+    REPLACED = (
+        WARNING,
+        "wrote over files that the record does not show as ours ({cases}). Each was first copied, as it was, to "
+        "{folder}. If they are a team's, put them back and choose another --name.",
+    )
+    RECORD_UNUSABLE = (
+        WARNING,
+        "no record is kept in {folder}, since {reason}. Without one the account starts afresh each week, unless "
+        "the originals are given. Name another folder with --record.",
+    )
+    RECORD_DAMAGED = WARNING, "the record in {folder} lacks entries, or they are damaged: {items}."
+    AFRESH = (
+        WARNING,
+        "the account of {model} for {items} starts afresh after {date}, since it is not known what was issued then, "
+        "or what the originals were. The limit holds, but nothing gained until then can be spent. To get the credit "
+        "back, {remedy}.",
+    )
+    UNCONFIRMED = (
+        WARNING,
+        "the hub has no copy of the rounds of {items}, which we wrote. They may have gone out, so the account counts "
+        "what they cost and not what they gain. If they did, update your clone of the hub.",
+    )
     NEVER_ISSUED = (
         WARNING,
-        "the hub has no copy of your forecasts of {items}, or none that can be read in full, so the limit on harm "
-        "takes them as never issued. If they were, update your clone of the hub.",
+        "the hub has no copy of your forecasts of {items}, so the limit on harm takes them as never issued. If they "
+        "were, update your clone of the hub.",
     )
     UNLIMITED = WARNING, "{advice}"
     MEMBER_LACKS_LEVELS = (
@@ -90,10 +109,18 @@ class Kind(Enum):
     NO_POPULATIONS = WARNING, "the hub wants counts below the population, which was not checked: {reason}."
 
     ALONE = NOTE, "Only {file} was read. If a hub has earlier rounds of the model, name it with --hub."
-    TAKEN_AS_UNADJUSTED = (
+    RECORD_MADE = (
         NOTE,
-        "The account takes {count} in the hub as unadjusted. If you adjusted them, give the folder of all your "
-        "unadjusted files as the input.",
+        "Made a record in {folder}, of the originals and of what was written. Keep it, since next week's account "
+        "needs it.",
+    )
+    WAS_AFRESH = (
+        NOTE,
+        "The account of {model} for {items} started afresh after {date}. To count earlier rounds too, {remedy}.",
+    )
+    OUR_OWN_FILE = (
+        NOTE,
+        "The input holds forecasts that we wrote ({cases}), so we adjusted their originals instead.",
     )
     SKIPPED = NOTE, "Skipped {error}"
     UNREADABLE = NOTE, "Not read: {items}. Save such files as CSV, Parquet or .xlsx."
@@ -156,9 +183,11 @@ class Kind(Enum):
 
     OUTCOMES = ROUTINE, "Outcomes are from {items}."
     VERSIONS = ROUTINE, "Found {count} of outcomes in {place}, published {span}."
+    RECORD_KEPT = ROUTINE, "Entered the round in the record in {folder}."
     HISTORY = ROUTINE, "Read {count} of {model} from {hub}."
     NO_OUTCOMES_IN = ROUTINE, "Passed over {items}: {reason}."
     MEDIANS = ROUTINE, "The median rows moved with the 0.5 quantile."
 
     def __init__(self, level: Level, text: str) -> None:
-        self.level, self.text = level, text
+        self.level = level
+        self.text = text

@@ -55,8 +55,10 @@ def test_the_account_is_that_of_the_files_in_the_hub(hub, first, skipped):
         return 3 * quantiles + 0.5
 
     original = pf.read_forecasts(hub)
-    results = run_live(hub, hostile, first, skipped, max_harm=0.05, min_history=1)
-    issued, account = pf.read_forecasts(hub), results[-1].account.iloc[0]
+    until = files(hub)[first - 1].name[:10] if first else None
+    results = run_live(hub, hostile, first, skipped, max_harm=0.05, min_history=1, unadjusted_until=until)
+    issued = pf.read_forecasts(hub)
+    account = results[-1].account.iloc[0]
     original = original.merge(issued[KEY])
     for forecasts, total in ((original, account.original_wis), (issued, account.issued_wis)):
         assert pf.score(as_they_stood(hub, forecasts, account.forecast_date)).wis.sum() == pytest.approx(
@@ -69,7 +71,8 @@ def test_the_account_is_that_of_the_files_in_the_hub(hub, first, skipped):
 
 def test_a_team_that_starts_late_gets_no_credit_for_gains_that_it_never_made(hub, tmp_path):
     replayed = pf.adjust_submission(hub, tmp_path / "replay", "guarded", round="all").account.iloc[-1]
-    fresh = pf.adjust_submission(hub, tmp_path / "one.csv", "guarded").account.iloc[0]
+    until = files(hub)[-2].name[:10]
+    fresh = pf.adjust_submission(hub, tmp_path / "one.csv", "guarded", unadjusted_until=until).account.iloc[0]
     assert fresh.issued_wis == fresh.original_wis == pytest.approx(replayed.original_wis)
     assert replayed.issued_wis < replayed.original_wis
 

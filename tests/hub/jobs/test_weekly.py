@@ -169,13 +169,14 @@ def test_the_manuals_weekly_example_runs(tmp_path, monkeypatch, cli):
     assert Path(out.strip()).read_bytes() != Path(adjust[2]).read_bytes()
 
 
-def test_the_account_says_what_it_assumes_of_the_hubs_copies(hub_folder, tmp_path):
+def test_the_account_assumes_nothing_of_the_hubs_copies(hub_folder, tmp_path):
     def said(source, **options):
         return str(pf.adjust_submission(source, tmp_path / "a.csv", "guarded", **options).report.notes)
 
     raw = shutil.copytree(hub_folder / "model-output/narrow", tmp_path / "raw")
-    assert "takes 10 earlier rounds in the hub as unadjusted" in said(raw / NAME, hub=hub_folder)
-    assert "unadjusted" not in said(raw, hub=hub_folder) + said(hub_folder, where="model=narrow")
+    assert "starts afresh after 2031-03-10" in said(raw / NAME, hub=hub_folder)
+    assert "starts afresh" in said(hub_folder, where="model=narrow")
+    assert "afresh" not in said(raw, hub=hub_folder)
     write(
         hub_folder / IN_HUB,
         as_text(raw / NAME).replace({"output_type_id": {"0.5": "50"}}).to_csv(index=False),

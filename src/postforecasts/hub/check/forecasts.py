@@ -8,25 +8,22 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats, Ints
 from postforecasts.core.bounds import Bounds
 from postforecasts.core.columns import take
-from postforecasts.core.errors import require_known
+from postforecasts.core.doubts import WEEK, Doubt, doubts_of_unit, find_doubts, unit_ratios
+from postforecasts.core.errors import DoubtWarning, require_known, warn
 from postforecasts.core.knowledge import Knowledge, Reported
-from postforecasts.core.levels import centre
-from postforecasts.core.panel import Forecasts
+from postforecasts.core.panel import Forecasts, Panel
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.messages import Kind
 from postforecasts.hub.read.forecasts import Reader
 from postforecasts.hub.read.join import require_one_value
+from postforecasts.methods.harm import audit
 
 _INVISIBLE_OR_ACCENT = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff\u0300-\u036f]")
 _SEPARATORS = re.compile(r"(?:[\s_]|(?<=\w)[-\u2010-\u2015](?=\w))+")
 _PUNCTUATION = " .,;:!?'\"‘’“”。、"
-#: Bad forecasts are several times off. A round that is this far off is in another unit.
-WRONG_UNIT = 30
-WEEK = 7
 
 
 def check_hub(reader: Reader, findings: Findings) -> None:
@@ -37,9 +34,11 @@ def check_hub(reader: Reader, findings: Findings) -> None:
         require_known("column in --column", name, sorted(findings.seen["headers"]))
     for condition in reader.conditions:
         seen = findings.seen["filter", condition.column]
-        for value in condition.values if seen and condition.relation in ("=", "!=") else []:
-            require_known(condition.column, value, sorted(seen))
-    if unknown := sorted(findings.seen["unknown locations"]):
+        if seen and condition.relation in ("=", "!="):
+            for value in condition.values:
+                require_known(condition.column, value, sorted(seen))
+    unknown = sorted(findings.seen["unknown locations"])
+    if unknown:
         findings.add(Kind.UNKNOWN_LOCATIONS, *map(repr, unknown))
     for topic, values in findings.seen.items():
         if topic[0] == "names":
@@ -51,7 +50,8 @@ def _check_spellings(column: str, values: dict, findings: Findings) -> None:
     alike = defaultdict(list)
     for value in sorted(value for value in values if isinstance(value, str)):
         alike[_bare(value)].append(repr(value))
-    if twins := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+    twins = [" and ".join(group) for group in alike.values() if len(group) > 1]
+    if twins:
         findings.add(Kind.SPELLINGS, *twins, column=column)
 
 
@@ -65,19 +65,22 @@ def _bare(name: str) -> str:
 
 def _check_horizons(reader: Reader, findings: Findings) -> None:
     """One example serves for all the targets."""
-    places, by_target = findings.seen["leads"], defaultdict[str, dict](lambda: defaultdict(list))
+    places = findings.seen["leads"]
+    leads_by_target: dict[str, dict[int, list[int]]] = {}
     for target, horizon, lead in sorted(places):
-        by_target[target][horizon].append(lead)
-    pairs = {
-        target: _contradiction(leads, reader.rules.days_in_step(target))
-        for target, leads in by_target.items()
-    }
-    if wrong := [target for target, pair in pairs.items() if pair]:
-        first, second = (
-            f"horizon {horizon} is {lead} days ahead ({places[wrong[0], horizon, lead]})"
-            for horizon, lead in pairs[wrong[0]]
-        )
-        findings.add(Kind.HORIZONS, *wrong, first=first, second=second)
+        leads_by_target.setdefault(target, {}).setdefault(horizon, []).append(lead)
+    wrong = {}
+    for target, leads in leads_by_target.items():
+        pair = _contradiction(leads, reader.rules.days_in_step(target))
+        if pair:
+            wrong[target] = pair
+    if not wrong:
+        return
+    target, pair = next(iter(wrong.items()))
+    examples = [
+        f"horizon {horizon} is {lead} days ahead ({places[target, horizon, lead]})" for horizon, lead in pair
+    ]
+    findings.add(Kind.HORIZONS, *wrong, first=examples[0], second=examples[1])
 
 
 def _contradiction(leads: dict[int, list[int]], step: int | None) -> list[tuple[int, int]]:
@@ -111,83 +114,101 @@ def check_levels(findings: Findings) -> None:
     """The WIS is a mean over levels, so one distribution scores differently at different ones."""
     seen = findings.seen["levels"]
     targets = [target for target, _ in seen]
-    if uneven := {levels: model for (target, levels), model in seen.items() if targets.count(target) > 1}:
-        shared = ",".join(f"{level:g}" for level in sorted(set.intersection(*map(set, uneven)))) or "LEVELS"
-        cases = [f"{len(levels)} from {uneven[levels]}" for levels in sorted(uneven, key=len, reverse=True)]
-        findings.add(Kind.UNEVEN_LEVELS, *cases, shared=shared)
+    uneven = {levels: model for (target, levels), model in seen.items() if targets.count(target) > 1}
+    if not uneven:
+        return
+    shared = sorted(set.intersection(*map(set, uneven)))
+    cases = [f"{len(levels)} from {uneven[levels]}" for levels in sorted(uneven, key=len, reverse=True)]
+    findings.add(Kind.UNEVEN_LEVELS, *cases, shared=",".join(f"{level:g}" for level in shared) or "LEVELS")
 
 
 def check_unit(forecasts: Forecasts, outcomes: Floats, which: str, findings: Findings) -> None:
-    """Set each round's medians against ``outcomes``, one for each forecast: in total, and in most forecasts."""
-    medians = np.empty(len(outcomes))
-    for panel in forecasts.panels:
-        medians[panel.forecasts] = centre(panel.levels, panel.quantiles)
-    usable = (medians > 0) & (outcomes > 0)
-    far = usable & ((medians > WRONG_UNIT * outcomes) | (WRONG_UNIT * medians < outcomes))
-    if not far.any():
-        return
-    rounds, keys = tables.groups(forecasts.keys, ["model", "target_type", "forecast_date"])
-    known = outcomes >= 0
-    given, seen = (np.bincount(rounds, np.where(known, values, 0)) for values in (medians, outcomes))
-    for number in np.flatnonzero(2 * np.bincount(rounds, far) > np.bincount(rounds, known)):
-        ratio, (model, target, made) = given[number] / seen[number], keys.iloc[number]
-        if ratio > 0 and not 1 / WRONG_UNIT < ratio < WRONG_UNIT:
-            size = f"{float(f'{max(ratio, 1 / ratio):.1g}'):,.12g}"
-            words = f"{size} times" if ratio > 1 else f"1/{size} of"
-            findings.add(
-                Kind.WRONG_UNIT, f"{model}, {str(made)[:10]}", target=target, ratio=words, outcomes=which
-            )
+    """Set each round's medians against ``outcomes``, one for each forecast."""
+    _add_doubts(doubts_of_unit(forecasts, unit_ratios(forecasts, outcomes), which), findings)
 
 
-def check_range(forecasts: Forecasts, bounds: Bounds, written: Bools, findings: Findings) -> None:
+def check_doubts(knowledge: list[Knowledge], wanted: Bools | bool, findings: Findings) -> None:
+    _add_doubts(find_doubts(knowledge).described(wanted), findings)
+
+
+def _add_doubts(doubts: list[Doubt], findings: Findings) -> None:
+    for doubt in doubts:
+        findings.add(Kind.IN_DOUBT, *doubt.cases, problem=doubt.problem, advice=doubt.advice)
+
+
+def warn_of_doubts(findings: Findings) -> None:
+    """A program may never read its report, and these must not pass unseen."""
+    for note in findings.report(Kind.IN_DOUBT).notes:
+        warn(note.removeprefix("Warning: "), DoubtWarning)
+
+
+def check_limit(method: str, forecasts: Forecasts, results: list[Panel], findings: Findings) -> None:
+    """For whole seasons that ran under a limit on harm: did they keep it on the final outcomes?"""
+    cases = audit.cases_past_limit(audit.final_ratios(forecasts, results))
+    if cases:
+        findings.add(Kind.PAST_LIMIT, *cases, method=method, why=audit.WHY)
+
+
+def check_before_writing(
+    knowledge: list[Knowledge], bounds: Bounds, written: Bools, findings: Findings
+) -> None:
+    """For forecasts that are about to be adjusted and submitted."""
+    forecasts = knowledge[0].forecasts
+    check_doubts(knowledge, written, findings)
+    check_latest_outcomes(knowledge[0], written, findings)
+    # An earlier round in another unit would teach the method that the model is far off.
+    check_unit(forecasts, np.where(written, np.nan, forecasts.outcomes), "outcomes", findings)
+    _check_range(forecasts, bounds, written, findings)
+
+
+def _check_range(forecasts: Forecasts, bounds: Bounds, written: Bools, findings: Findings) -> None:
     """Whatever the method, such forecasts are changed, and they often show a mistake."""
-    beyond, crossed = np.zeros((2, len(written)), dtype=bool)
+    beyond = np.zeros(len(written), dtype=bool)
+    crossed = np.zeros(len(written), dtype=bool)
     for panel in forecasts.panels:
-        own, values = panel.forecasts, panel.quantiles
+        own = panel.forecasts
+        values = panel.quantiles
         beyond[own] = (values.min(axis=1) < bounds.lowest[own]) | (values.max(axis=1) > bounds.highest[own])
         crossed[own] = (values[:, 1:] < values[:, :-1]).any(axis=1)
-    for flags, fault, remedy in (
-        (beyond, "values beyond the hub's limits", "cut off"),
-        (crossed, "crossed quantiles", "sorted"),
-    ):
+
+    def tell(flags: Bools, fault: str, remedy: str) -> None:
         named = forecasts.keys.loc[flags & written, ["model", "target_type", "location", "forecast_date"]]
-        for *series, made in named.drop_duplicates().to_numpy():
-            findings.add(
-                Kind.REPAIRED, ", ".join(map(str, [*series, str(made)[:10]])), fault=fault, remedy=remedy
-            )
+        for model, target, location, made in named.drop_duplicates().to_numpy():
+            case = f"{model}, {target}, {location}, {str(made)[:10]}"
+            findings.add(Kind.REPAIRED, case, fault=fault, remedy=remedy)
+
+    tell(beyond, "values beyond the hub's limits", "cut off")
+    tell(crossed, "crossed quantiles", "sorted")
 
 
 def check_latest_outcomes(known: Knowledge, written: Bools, findings: Findings) -> None:
-    """For forecasts that are about to be submitted: are they in the outcomes' unit, and are those up to date?"""
-    forecasts, reports, final = known.forecasts, known.reports, known.reports.final()
-    if not len(reports.days):
+    """Are the outcomes as recent as usual, for forecasts that are about to be submitted?"""
+    forecasts = known.forecasts
+    reports = known.reports
+    if forecasts.keys["forecast_date"].dtype.kind != "M":
         return
-    origins = forecasts.origin_days
-    first, stop = (final.span(known.places, days)[0] for days in (final.days.min(), origins))
-    check_unit(
-        forecasts,
-        np.where(written & (stop > first), final.values[stop - 1], np.nan),
-        "latest outcomes",
-        findings,
-    )
     for target, own in forecasts.keys.groupby("target_type").indices.items():
-        mine = np.isin(reports.places, known.places[own])
-        dates = np.unique(reports.days[mine])
-        if not written[own].any() or len(dates) < 2 or forecasts.keys["forecast_date"].dtype.kind != "M":
+        of_target = np.isin(reports.places, known.places[own])
+        dates = np.unique(reports.days[of_target])
+        if not written[own].any() or len(dates) < 2:
             continue
-        today, step = origins[own][written[own]].max(), int(np.median(np.diff(dates)))
-        begins = known.begins[own[0]] if isinstance(known, Reported) else today
-        earlier = np.unique(origins[own][(begins <= origins[own]) & (origins[own] < today)])
-        lags = _ages(earlier, reports.days[mine], reports.published[mine])
-        usual = int(np.median(lags)) if len(lags) else step
-        if (lag := today - dates[-1]) >= usual + max(step, WEEK):
+        origins = forecasts.origin_days[own]
+        today = origins[written[own]].max()
+        step = int(np.median(np.diff(dates)))
+        first_version = known.begins[own[0]] if isinstance(known, Reported) else today
+        earlier = np.unique(origins[(first_version <= origins) & (origins < today)])
+        ages = _ages(earlier, reports.days[of_target], reports.published[of_target])
+        usual = int(np.median(ages)) if len(ages) else step
+        age = today - dates[-1]
+        if age >= usual + max(step, WEEK):
             findings.add(
-                Kind.STALE, target, last=str(dates[-1].astype("datetime64[D]")), days=lag, usual=usual
+                Kind.STALE, target, last=str(dates[-1].astype("datetime64[D]")), days=age, usual=usual
             )
 
 
 def _ages(rounds: Ints, days: Ints, published: Ints) -> Ints:
     """How old the latest known outcome was on each of these days."""
     order = np.argsort(published)
-    known = np.searchsorted(published[order], rounds, side="right")
-    return (rounds - np.maximum.accumulate(days[order])[known - 1])[known > 0]
+    n_known = np.searchsorted(published[order], rounds, side="right")
+    latest = np.maximum.accumulate(days[order])[n_known - 1]
+    return (rounds - latest)[n_known > 0]

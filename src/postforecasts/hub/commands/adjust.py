@@ -21,6 +21,7 @@ from postforecasts.methods.from_file import load_method
 METHODS = ", ".join(available_methods())
 
 
+@shared.doubts_in_report_only()
 def adjust(
     source: shared.Input,
     out: shared.Out,
@@ -48,6 +49,12 @@ def adjust(
     whole: shared.Whole = None,
     max_harm: shared.MaxHarm = None,
     season_start: shared.SeasonStart = None,
+    record: shared.RecordFolder = None,
+    no_record: shared.NoRecord = False,
+    unadjusted_until: Annotated[
+        str | None,
+        Option(metavar="DATE", help="The hub's copies of your forecasts up to this date are unadjusted."),
+    ] = None,
     truth: shared.Truth = None,
     model: shared.Models = None,
     location: shared.Locations = None,
@@ -67,6 +74,7 @@ def adjust(
     """Learn from past rounds, and write an adjusted submission in the layout it came in.
 
     Only quantiles that pass the filters change, and medians with them. An input is never replaced.
+    Under a limit on harm it keeps a record, which next week's run needs.
 
     \b
     Examples:
@@ -102,6 +110,8 @@ def adjust(
         verbose=wants_progress(),
         max_harm=max_harm,
         season_start=season_start,
+        record=shared.record_folder(record, no_record),
+        unadjusted_until=unadjusted_until,
         **reading,
     )
 

@@ -5,7 +5,9 @@ Each flag that several commands have is a type here, which carries its help. A c
 
 import json
 import sys
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
@@ -14,10 +16,11 @@ from typing import Annotated, Any, TypedDict
 import pandas as pd
 from typer import Argument, Option
 
-from postforecasts.core.errors import require
+from postforecasts.core.errors import DoubtWarning, require
 from postforecasts.core.filters import Condition
 from postforecasts.core.formatting import aligned, printable, spreadsheet_safe_csv
 from postforecasts.hub.configure.options import ReadOptions
+from postforecasts.hub.record.folder import DEFAULT_FOLDER
 
 
 class Format(StrEnum):
@@ -75,6 +78,16 @@ SeasonStart = Annotated[
     Option("--season-start", metavar="MM-DD", help="When that limit starts afresh. By default 08-01."),
 ]
 
+RecordFolder = Annotated[
+    Path | None,
+    Option(
+        "--record",
+        metavar="DIR",
+        help=f"Under a limit, keep each round's originals and results here. By default ./{DEFAULT_FOLDER}.",
+    ),
+]
+NoRecord = Annotated[bool, Option("--no-record", help="Neither read nor keep a record.")]
+
 # What is read
 Truth = Annotated[
     list[Path] | None,
@@ -128,6 +141,21 @@ def filters(where: Texts, **kept: Texts) -> list[str | Condition]:
     """The ``--where`` filters, and one for each flag such as ``--model`` that was given."""
     conditions = [Condition(column, "=", tuple(values)) for column, values in kept.items() if values]
     return [*(where or []), *conditions]
+
+
+def record_folder(record: Path | None, no_record: bool) -> Path | None:
+    if no_record:
+        require(record is None, "Give --record or --no-record, not both.")
+        return None
+    return record or DEFAULT_FOLDER
+
+
+@contextmanager
+def doubts_in_report_only() -> Iterator[None]:
+    """A job also warns of numbers in doubt, for programs. A command prints its report, and would say them twice."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DoubtWarning)
+        yield
 
 
 def split_commas(values: Texts) -> list[str]:

@@ -10,12 +10,16 @@ import pandas as pd
 
 from postforecasts.core import table as tables
 from postforecasts.core.errors import PostforecastsError, require
+from postforecasts.core.versions import NEVER
+from postforecasts.hub.check.forecasts import warn_of_doubts
 from postforecasts.hub.findings import Findings, ReadReport
 from postforecasts.hub.jobs.adjusting import Adjust, Piece
 from postforecasts.hub.jobs.cluster import over_partitions
+from postforecasts.hub.jobs.history import History
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.messages import Kind
-from postforecasts.hub.opening import open_hub
+from postforecasts.hub.opening import Hub, open_hub
+from postforecasts.hub.record.folder import Record
 from postforecasts.hub.write.files import Output
 from postforecasts.methods import MethodLike, resolve
 from postforecasts.methods.pretrained.method import UNLIMITED, is_unlimited
@@ -32,7 +36,9 @@ class Submission:
             of ``explain_pretrained`` for every forecast written.
         report: What the reader passed over.
         unchanged: For each model whose forecasts all stayed as they were, a sentence that says why.
-        account: Under a limit on harm, the result of ``explain_limit`` for every round written.
+        account: Under a limit on harm, the account of every round written, as in ``explain_limit``. If it does not
+            cover the whole season, ``since`` is its first round. ``unconfirmed`` counts the rounds that we wrote
+            and the hub lacks, whose debts are in ``open_risk``.
     """
 
     files: list[Path]
@@ -58,6 +64,8 @@ def adjust_submission(
     verbose: bool = False,
     max_harm: float | None = None,
     season_start: str | None = None,
+    record: str | PathLike[str] | None = None,
+    unadjusted_until: Any = None,
     **reading: Any,
 ) -> Submission:
     """Learn from past rounds, with outcomes as reported, and write adjusted forecasts that are fit to submit.
@@ -78,57 +86,97 @@ def adjust_submission(
             a target is rounded if it came whole, or if the hub's ``tasks.json`` asks for integers.
         scheduler: The address of a Dask scheduler to run on.
         verbose: Show a progress bar.
-        max_harm: A limit on harm, as in :func:`update_predictions`, as is ``season_start``. In its account, an earlier
-            round was issued as the hub has it. Its original is your file in ``source``, or else that same copy.
+        max_harm: A limit on harm, as in :func:`update_predictions`, as is ``season_start``. Its account counts an
+            earlier round only if both its original and what was issued are known. The second is the hub's copy,
+            and the first is your file in ``source``, or comes from one of the next two arguments. After a round
+            that is not known, the account starts afresh, and the ``report`` says so.
+        record: A folder in which to keep each round's originals beside what was written, under a limit. Give the
+            same one every week. By default none is kept.
+        unadjusted_until: A date up to which the hub's copies of the model's forecasts are unadjusted.
         **reading: ``where`` and the other options of :func:`read_forecasts`.
+
+    >>> import postforecasts as pf, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as scratch:
+    ...     hub = pf.simulate_hub_folder(pathlib.Path(scratch, "hub"), 2, 8, models={"team-a": (0.5, 0)})
+    ...     done = pf.adjust_submission(hub, hub.parent / "out", "guarded", unadjusted_until="2031-02-17")
+    >>> done.files[0].name, bool(done.account.balance.item() <= 0)
+    ('2031-02-24-team-a.csv', True)
     """
     require(not reading.get("samples"), "Samples cannot be written back as quantiles. They pass through.")
-    chosen = resolve([method], {"max_harm": max_harm, "season_start": season_start})[0]
-    job = Adjust(chosen, round_day(round), KnownOutcomes.of(reporting_delay, min_history), whole, Path(out))
-    opened = open_hub(source, truth, hub=hub, round=job.round, **reading)
-    findings, done = opened.findings, []
-    output = Output(job.out, opened.inventory, opened.reader.rules, findings)
+    (chosen,) = resolve([method], {"max_harm": max_harm, "season_start": season_start})
+    wanted_round = round_day(round)
+    known = KnownOutcomes.of(reporting_delay, min_history)
+    until = (
+        -NEVER if unadjusted_until is None else _day(unadjusted_until, "The last unadjusted round must be")
+    )
+
+    opened = open_hub(source, truth, hub=hub, round=wanted_round, **reading)
+    findings = opened.findings
     if is_unlimited(chosen):
         findings.add(Kind.UNLIMITED, advice=UNLIMITED)
+    output = Output(Path(out), opened.inventory, opened.reader.rules, findings)
+    kept = Record.at(Path(record), findings) if record is not None and chosen.limit else None
+
+    job = Adjust(
+        chosen, wanted_round, known, whole, Path(out), History(chosen.limit, wanted_round, kept, until)
+    )
     pieces: Iterable[Piece] = over_partitions(opened, job, scheduler, "Adjusting" if verbose else None)
-    with output.opened() as add:
-        for piece in _in_latest_round(list(pieces), findings) if job.round == "latest" else pieces:
+    if wanted_round == "latest":
+        pieces = _in_latest_round(list(pieces), findings)
+
+    done = []
+    with output.opened() as writing:
+        for piece in pieces:
             while piece.files:  # once on disk, a sheet need not stay in memory
-                add(piece.files.pop(0))
+                writing.add(piece.files.pop(0))
             findings.merge(piece.findings)
             done.append(piece)
-        if isinstance(job.round, str):
-            require(done, f"No forecast in {opened.inventory.name} passes the filters.")
-        require(
-            done, f"No forecast was made on {round}. `postforecasts score --by forecast_date` lists dates."
-        )
-        opened.require_outcomes(
-            any(one.has_outcomes for one in done) or findings.unscored.total() < findings.n_rows
-        )
+        _require_result(done, opened, round, wanted_round)
+        writing.finish()
+        if kept is not None:
+            kept.stage([entry for piece in done for entry in piece.entries], writing.stack, findings)
+
+    warn_of_doubts(findings)
+    reasons = [one for piece in done for one in piece.reasons]
     return Submission(
-        output.written,
-        _stacked([piece.summary for piece in done]),
-        _stacked([table for piece in done for table in piece.explanations]),
-        findings.report(),
-        [reason for piece in done for reason in piece.unchanged],
-        _stacked([table for piece in done for table in piece.accounts]),
+        files=list(writing.digests),
+        summary=_stacked([piece.summary for piece in done]),
+        explanation=_stacked([one.explanation for one in reasons]),
+        report=findings.report(),
+        unchanged=[one.unchanged for one in reasons if one.unchanged],
+        account=_stacked([one.account for one in reasons]),
     )
 
 
-def _stacked(parts: list[pd.DataFrame]) -> Any:
-    return pd.concat(parts, ignore_index=True) if parts else None
+def _require_result(done: list[Piece], opened: Hub, round: Any, wanted_round: str | int) -> None:
+    if isinstance(wanted_round, str):
+        require(done, f"No forecast in {opened.inventory.name} passes the filters.")
+    require(done, f"No forecast was made on {round}. `postforecasts score --by forecast_date` lists dates.")
+    some_are_scored = opened.findings.unscored.total() < opened.findings.n_rows
+    opened.require_outcomes(
+        some_are_scored or any(one.has_outcomes for piece in done for one in piece.reasons)
+    )
+
+
+def _stacked(parts: list[Any]) -> Any:
+    tables_given = [part for part in parts if part is not None]
+    return pd.concat(tables_given, ignore_index=True) if tables_given else None
 
 
 def round_day(round: Any) -> str | int:
     if isinstance(round, str) and round in ("latest", "all"):
         return round
+    return _day(round, "The round must be latest, all or")
+
+
+def _day(date: Any, demand: str) -> int:
+    text = str(date)
+    if text.isdigit() and len(text) < 8:  # a hub that counts days
+        return int(text)
     try:
-        text = str(round)
-        return int(text) if text.isdigit() and len(text) < 8 else int(tables.days(pd.Series([text]))[0])
+        return int(tables.days(pd.Series([text]))[0])
     except PostforecastsError:
-        raise PostforecastsError(
-            f"The round must be latest, all or a date (2024-01-31), not {round!r}."
-        ) from None
+        raise PostforecastsError(f"{demand} a date (2024-01-31), not {date!r}.") from None
 
 
 def _in_latest_round(pieces: list[Piece], findings: Findings) -> Iterator[Piece]:

@@ -1,7 +1,7 @@
 """The limit's settings, and which forecasts share an account or an outcome."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from numbers import Real
 
 import numpy as np
@@ -12,6 +12,7 @@ from postforecasts.core.errors import PostforecastsError, require
 from postforecasts.core.levels import centre
 from postforecasts.core.panel import Forecasts
 
+EPOCH = date(1970, 1, 1)
 MAX_HARM = 0.05
 SEASON_START = "08-01"
 #: Hubs score these apart or not at all, so their gains must not pay for losses in the main account.
@@ -52,6 +53,16 @@ class Limit:
         first = self.first_day()
         is_before_start = made.month * 100 + made.day < first.month * 100 + first.day
         return np.asarray(made.year - is_before_start, np.int64)
+
+    def first_day_of_season(self, day: int, dates: pd.Series) -> int:
+        """The day on which the season began that holds this one of the forecast dates."""
+        if pd.api.types.is_numeric_dtype(dates):
+            return int(dates.min())
+        made = EPOCH + timedelta(day)
+        first = self.first_day().replace(year=made.year)
+        if first > made:
+            first = first.replace(year=made.year - 1)
+        return (first - EPOCH).days
 
 
 def accounts(forecasts: Forecasts, limit: Limit) -> tuple[Ints, Ints]:
