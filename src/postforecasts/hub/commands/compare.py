@@ -35,6 +35,7 @@ from postforecasts.methods.from_file import load_method
 METHODS = ", ".join(available_methods())
 
 
+@shared.doubts_in_report_only()
 def compare(
     source: shared.Input,
     method: Annotated[

@@ -11,6 +11,7 @@ from postforecasts.core import table as tables
 from postforecasts.core.errors import require, require_known
 from postforecasts.core.filters import column_named
 from postforecasts.core.protocols import training_length
+from postforecasts.hub.check.forecasts import warn_of_doubts
 from postforecasts.hub.findings import ReadReport
 from postforecasts.hub.jobs.cluster import over_partitions
 from postforecasts.hub.jobs.known_outcomes import OUTCOMES, KnownOutcomes
@@ -98,46 +99,73 @@ def compare_methods(
     >>> pf.compare_methods(hub, methods="auto").recommendations.method.tolist()
     ['auto', 'auto']
     """
+    require_known("kind of outcomes", outcomes, OUTCOMES)
     limit = {"max_harm": max_harm, "season_start": season_start}
     chosen = resolve(tables.as_list(methods) or available_methods(), limit)
-    hub = open_hub(source, truth, **reading)
-    require_known("kind of outcomes", outcomes, OUTCOMES)
-    known = KnownOutcomes.of(reporting_delay, min_history)
     names = [method.name for method in chosen]
-    twice = names if both_ways else [] if outcomes == "final" else ["auto"] if "auto" in names else names[:1]
+    known = KnownOutcomes.of(reporting_delay, min_history)
+    twice = _to_run_both_ways(names, outcomes, both_ways)
     replay = Replay(
         chosen, tables.as_list(by), Scale(scale, offset, clip_negative), known, whole, outcomes, twice
     )
+
+    hub = open_hub(source, truth, **reading)
     parts = list(over_partitions(hub, replay, scheduler, "Comparing" if verbose else None))
     hub.require_outcomes(parts)
-    sums = pd.concat(parts, ignore_index=True)
+    sums = _after_training(pd.concat(parts, ignore_index=True), cv_init_training)
+
+    columns = list(dict.fromkeys(column_named(name, sums) for name in replay.by if name != "method"))
+    mixes_targets(sums, columns, hub.findings)
+    warn_of_doubts(hub.findings)
+    return Comparison(
+        changes=_changes(sums, columns, names),
+        recommendations=recommend(sums, {method.name for method in chosen if method.limit}),
+        report=hub.findings.report(),
+        inputs=hub.inventory.paths,
+        hindsight=_hindsight(sums, columns, outcomes),
+        outcomes=outcomes if sums["versioned"].any() else "final",
+    )
+
+
+def _to_run_both_ways(names: list[str], outcomes: str, both_ways: bool) -> list[str]:
+    """Unless all are asked for, one method shows what hindsight is worth."""
+    if both_ways:
+        return names
+    if outcomes == "final":
+        return []
+    return ["auto"] if "auto" in names else names[:1]
+
+
+def _after_training(sums: pd.DataFrame, cv_init_training: float | None) -> pd.DataFrame:
     targets = tables.days(sums["target_end_date"])
     dates = np.unique(targets)
-    if n_training := training_length(cv_init_training, len(dates)):
+    n_training = training_length(cv_init_training, len(dates))
+    if n_training:
         sums = sums[targets > dates[n_training - 1]]
     sums = sums[sums["n"] > 0]
     require(len(sums), "No forecast after the training dates has an outcome. Lower cv_init_training.")
-    columns = list(dict.fromkeys(column_named(name, sums) for name in replay.by if name != "method"))
-    mixes_targets(sums, columns, hub.findings)
-    hindsight, used = _hindsight(sums, columns, outcomes), outcomes if sums["versioned"].any() else "final"
-    changes = relative_changes(sums, columns, 0.95)
+    return sums
+
+
+def _changes(sums: pd.DataFrame, columns: list[str], names: list[str]) -> pd.DataFrame:
+    """By group, and within it in the order of the methods."""
     totals = sum_by(sums, [*columns, "method"], ["n", *COVERAGES, *COUNTS])
-    changes = changes.assign(
-        **{name: totals[name] / totals[f"n:{name}"] for name in COVERAGES}, n=totals["n"]
-    )
+    coverages = {name: totals[name] / totals[f"n:{name}"] for name in COVERAGES}
+    changes = relative_changes(sums, columns, 0.95).assign(**coverages, n=totals["n"])
     changes.loc[changes["method"] == "original", ["lower", "upper"]] = np.nan
-    rank = changes["method"].map(["original", *(method.name for method in chosen)].index)
-    changes = changes.take(np.lexsort((rank, tables.group_codes(changes, columns)))).reset_index(drop=True)
-    advice = recommend(sums, {method.name for method in chosen if method.limit})
-    return Comparison(changes, advice, hub.findings.report(), hub.inventory.paths, hindsight, used)
+    rank = changes["method"].map(["original", *names].index)
+    order = np.lexsort((rank, tables.group_codes(changes, columns)))
+    return changes.take(order).reset_index(drop=True)
 
 
 def _hindsight(sums: pd.DataFrame, columns: list[str], outcomes: str) -> pd.DataFrame | None:
     if "other_wis" not in sums:
         return None
-    totals = sum_by(
-        sums[sums["other_wis"].notna()], [*columns, "method"], ["wis", "other_wis", "original_wis"]
-    )
-    own, other = (totals[name] / totals["original_wis"] - 1 for name in ("wis", "other_wis"))
-    reported, final = (own, other) if outcomes == "reported" else (other, own)
-    return totals[[*columns, "method"]].assign(reported=reported, final=final)
+    both_ways = sums[sums["other_wis"].notna()]
+    totals = sum_by(both_ways, [*columns, "method"], ["wis", "other_wis", "original_wis"])
+    chosen = totals["wis"] / totals["original_wis"] - 1
+    other = totals["other_wis"] / totals["original_wis"] - 1
+    groups = totals[[*columns, "method"]]
+    if outcomes == "reported":
+        return groups.assign(reported=chosen, final=other)
+    return groups.assign(reported=other, final=chosen)

@@ -43,11 +43,14 @@ class KnownOutcomes:
         findings: Findings,
     ) -> Loop:
         """``rows`` are the forecasts' own, with the reader's columns."""
-        first_days, delay = _first_days(forecasts, rows), self.protocol.reporting_delay
+        first_days = _first_days(forecasts, rows)
+        delay = self.protocol.reporting_delay
         kinds = knowledge_of(forecasts, versions, delay, first_days if self.cautious else None, today)
-        if len(versions.days) + np.isfinite(forecasts.outcomes).sum() and (versions.published == NEVER).all():
+        has_outcomes = len(versions.days) > 0 or np.isfinite(forecasts.outcomes).any()
+        if has_outcomes and (versions.published == NEVER).all():
             findings.add(Kind.NO_VERSIONS)
-        known, due = kinds[-1], np.minimum(forecasts.origin_days - delay, forecasts.target_days - 1)
+        known = kinds[-1]
+        due = np.minimum(forecasts.origin_days - delay, forecasts.target_days - 1)
         if not isinstance(known, Reported) and (known.members & (known.last_days < due)).any():
             findings.add(Kind.HELD_BACK)
         for doubt in doubts(kinds, None if self.cautious else first_days):
