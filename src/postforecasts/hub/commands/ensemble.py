@@ -63,6 +63,8 @@ def ensemble(
     whole: shared.Whole = None,
     max_harm: shared.MaxHarm = None,
     season_start: shared.SeasonStart = None,
+    record: shared.RecordFolder = None,
+    no_record: shared.NoRecord = False,
     truth: shared.Truth = None,
     model: shared.Models = None,
     location: shared.Locations = None,
@@ -80,7 +82,8 @@ def ensemble(
 ) -> None:
     """Combine a hub's models, and write the ensemble as a submission.
 
-    With --round all it replays the season, and scores it against the reference.
+    With --round all it replays the season, and scores it against the reference. A single round under a
+    limit on harm is entered in a record, which next week's run needs.
 
     \b
     Examples:
@@ -113,6 +116,7 @@ def ensemble(
         limit_of(method, max_harm, season_start),
         KnownOutcomes.of(reporting_delay, min_history),
         whole,
+        shared.record_folder(record, no_record),
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PostforecastsWarning)

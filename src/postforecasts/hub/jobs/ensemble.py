@@ -11,28 +11,31 @@ import pandas as pd
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats, Ints
 from postforecasts.core.knowledge import by_place
-from postforecasts.core.levels import DECIMALS
 from postforecasts.core.panel import Forecasts, Panel
 from postforecasts.crossval import Loop
 from postforecasts.ensembles.challenger import FEWEST_MEMBERS
 from postforecasts.ensembles.combining import Recipe, members_median
 from postforecasts.ensembles.cube import Cube
 from postforecasts.ensembles.of_models import rows_of, warn_of_gaps
-from postforecasts.ensembles.reference import limited, proposals_of, reference_of
-from postforecasts.explanation import explain_limit
-from postforecasts.hub.check.forecasts import check_latest_outcomes
+from postforecasts.ensembles.reference import proposals_of, reference_of
+from postforecasts.explanation.limit import standings
+from postforecasts.hub.check.forecasts import check_doubts, check_latest_outcomes, check_limit
 from postforecasts.hub.check.members import check_member_counts, complete_forecasts
 from postforecasts.hub.findings import Findings, ReadReport
+from postforecasts.hub.jobs.ensemble_history import EnsembleHistory
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.member_arrays import Inputs, read_inputs
 from postforecasts.hub.jobs.members import Lineup, Roster
 from postforecasts.hub.jobs.submissions import Submissions
 from postforecasts.hub.jobs.undated import undated_ensemble
+from postforecasts.hub.locate.inventory import ForecastFile, Inventory
 from postforecasts.hub.opening import Hub, open_hub
+from postforecasts.hub.record.folder import Entry, Kept, Record
+from postforecasts.hub.record.replaced import keep_what_is_replaced
 from postforecasts.hub.write.files import Output, new_file
 from postforecasts.hub.write.limits import Limits
 from postforecasts.methods import Method
-from postforecasts.methods.harm.guard import Issued
+from postforecasts.methods.harm.guard import guard
 from postforecasts.methods.harm.seasons import ACCOUNTS, Limit, accounts
 from postforecasts.scoring.changes import relative_changes
 from postforecasts.scoring.scores import metrics_of
@@ -68,6 +71,7 @@ class Decision(NamedTuple):
     tasks: list[str]  # the columns that tell forecasts apart, beyond the standard ones
     account: pd.DataFrame | None
     changes: pd.DataFrame
+    entries: list[Entry]  # for the record
 
 
 @dataclass(frozen=True)
@@ -77,23 +81,26 @@ class EnsembleJob:
     limit: Limit | None
     known: KnownOutcomes
     whole: bool | None
+    record: Path | None = None
 
     def run(self, source: Path, out: Path, **reading: Any) -> Ensemble:
-        """Nothing is written unless everything is. Only the ensemble's own files may be replaced."""
+        """Nothing is written unless everything is. Only files under the ensemble's name may be replaced."""
         hub = open_hub(source, **reading)
         submissions = Submissions(hub, self.lineup.round)
         roster = self.lineup.choose(submissions.models, hub)
         output = _output(out, hub, roster)
+        record, kept = self._open_record(hub.findings)
 
         adjustment = self.recipe.adjustment
-        inputs = read_inputs(submissions, roster, adjustment and partial(self._adjusted, adjustment, hub))
+        adjust = partial(self._adjusted, adjustment, hub) if adjustment else None
+        inputs = read_inputs(submissions, roster, adjust)
         round_names = submissions.round_names
         proposal = self._propose(inputs, hub, round_names)
-        decision = self._decide(proposal, inputs.copies, inputs.versions, hub, round_names)
+        decision = self._decide(proposal, inputs, kept, hub, round_names)
         undated = undated_ensemble(submissions, roster, proposal.days, self._fewest_members)
         if undated is not None:
             decision = self._with_undated(decision, undated, hub, round_names)
-        files = _write(decision, roster.name, output, round_names)
+        files = _write(decision, roster.name, output, record, round_names)
 
         members = proposal.members[max(proposal.members)]
         return Ensemble(
@@ -109,6 +116,21 @@ class EnsembleJob:
     @property
     def _fewest_members(self) -> int:
         return self.lineup.min_members or self.lineup.needed
+
+    @property
+    def _has_account(self) -> bool:
+        """A replay issues nothing, so only a single round has earlier ones to answer for."""
+        return self.limit is not None and self.lineup.round != "all"
+
+    def _open_record(self, findings: Findings) -> tuple[Record | None, Kept | None]:
+        """The record, if it can be used, and what it has of the ensemble's earlier rounds."""
+        if self.record is None:
+            return None, None
+        if not self._has_account:  # it is then only for files that are replaced
+            return Record.at(self.record, Findings()), None
+        record = Record.at(self.record, findings)
+        kept = record.read(self.lineup.name, findings) if record else None
+        return (None, None) if kept is None else (record, kept)
 
     def _loop(
         self,
@@ -153,9 +175,8 @@ class EnsembleJob:
         check_member_counts(cube, issued, self._fewest_members, combines_from, findings)
 
         loop = self._loop(members.medians, members.rows, inputs.versions, hub, findings)
-        check_latest_outcomes(
-            loop.knowledge[0], members.medians.origin_days == cube.origins[issued].max(), findings
-        )
+        in_last_round = members.medians.origin_days == cube.origins[issued].max()
+        check_latest_outcomes(loop.knowledge[0], in_last_round, findings)
         adjusted = None
         if members.adjusted is not None:
             adjusted = members.adjusted[issued]
@@ -172,30 +193,45 @@ class EnsembleJob:
         return Proposal(table, np.unique(cube.origins[in_table]), _members_by_round(cube, in_table), weights)
 
     def _decide(
-        self,
-        proposal: Proposal,
-        copies: pd.DataFrame | None,
-        versions: pd.DataFrame | None,
-        hub: Hub,
-        round_names: RoundNames,
+        self, proposal: Proposal, inputs: Inputs, kept: Kept | None, hub: Hub, round_names: RoundNames
     ) -> Decision:
-        """Keep the proposal within the hub's bounds and under the limit, whose account is of the hub's ``copies``."""
+        """Keep the proposal within the hub's bounds, and under any limit."""
+        findings = hub.findings
         table = proposal.table
+        history = None
+        if self._has_account:
+            proposed = table[np.isin(tables.days(table["forecast_date"]), proposal.days)]
+            history = EnsembleHistory.of(
+                proposed, inputs.copies, _files_of(self.lineup.name, hub.inventory), kept
+            )
+            table = history.table
         reference = reference_of(table)
         written = np.isin(reference.origin_days, proposal.days)
         bounds = self._bounds(reference, hub, round_names)
-        bounds.tell(hub.findings, written)
-        if self.limit:
-            knowledge = self._loop(reference, table, versions, hub, hub.findings).knowledge
-            issued = Issued(written, _as_submitted(reference, copies))
-            table = limited(table, reference, knowledge, self.limit, bounds, issued)
+        bounds.tell(findings, written)
+        knowledge = self._loop(reference, table, _outcomes(inputs), hub, Findings()).knowledge
+        check_doubts(knowledge, written, findings)
+
+        panels = proposals_of(table, reference)
+        counted = None
+        if self.limit is None:
+            panels = [bounds.apply(panel) for panel in panels]
+        elif history is None:
+            panels = guard(reference, panels, knowledge, self.limit, bounds)
+            check_limit("the ensemble", reference, panels, findings)
         else:
-            bounded = [bounds.apply(panel) for panel in proposals_of(table, reference)]
-            table = table.assign(**reference.columns(bounded))
-        changes = _changes(table, reference, bounds, written, self.limit or Limit())
+            counted = history.count(reference, self.limit, findings)
+            panels = guard(reference, panels, knowledge, self.limit, bounds, counted.issued)
+        table = table.assign(**reference.columns(panels))
+
         rows = table[written[reference.forecast_of_row]]
-        account = explain_limit(rows, latest=False) if self.limit else None
-        return Decision(rows, _further_tasks(reference), account, changes)
+        account = standings(rows) if self.limit else None
+        entries = []
+        if history and counted and self.limit:
+            account = counted.beside(account)
+            entries = history.entries(table, proposal.members[max(proposal.members)], self.limit)
+        changes = _changes(table, reference, bounds, written, self.limit or Limit())
+        return Decision(rows, _further_tasks(reference), account, changes, entries)
 
     def _with_undated(
         self, decision: Decision, undated: Forecasts, hub: Hub, round_names: RoundNames
@@ -213,35 +249,48 @@ class EnsembleJob:
         return Limits.of(forecasts, hub.reader.rules, self.whole, names)
 
 
+def _files_of(name: str, inventory: Inventory) -> list[ForecastFile]:
+    return [file for file in inventory.record if file.model == name]
+
+
+def _outcomes(inputs: Inputs) -> pd.DataFrame:
+    """As versions. A hub with no file of outcomes has them in its members' rows."""
+    if inputs.versions is not None:
+        return inputs.versions
+    medians = inputs.members.medians
+    key = [name for name in (*medians.series_columns, "target_end_date") if name not in ("model", "horizon")]
+    known = medians.table[[*key, "true_value"]].dropna(subset="true_value").drop_duplicates(key)
+    return known.assign(as_of=np.nan)
+
+
 def _output(out: Path, hub: Hub, roster: Roster) -> Output:
-    """It refuses to replace any file of the hub, but for the ensemble's own."""
+    """It refuses to replace any file of the hub, but for those under the ensemble's name."""
     inventory = hub.inventory
     if roster.replaceable:
-        own = {file.source.path for file in inventory.record if file.model == roster.name}
+        own = {file.source.path for file in _files_of(roster.name, inventory)}
         inventory = replace(inventory, paths=[path for path in inventory.paths if path not in own])
     return Output(out, inventory, hub.reader.rules, hub.findings)
 
 
-def _write(decision: Decision, name: str, output: Output, round_names: RoundNames) -> list[Path]:
-    with output.opened() as add:
+def _write(
+    decision: Decision, name: str, output: Output, record: Record | None, round_names: RoundNames
+) -> list[Path]:
+    findings = output.findings
+    in_hub = [file.source.path for file in _files_of(name, output.inventory) if file.source.path]
+    with output.opened() as writing:
         for date, rows in decision.rows.groupby("forecast_date"):
             round = round_names.get(date)
-            add(new_file(rows, name, output.inventory, output.rules, output.findings, round, decision.tasks))
-    return output.written
+            writing.add(new_file(rows, name, output.inventory, output.rules, findings, round, decision.tasks))
+        writing.finish()
+        has_copied = keep_what_is_replaced(writing, name, in_hub, record, findings)
+        if record and (has_copied or decision.entries):
+            record.stage(decision.entries, writing.stack, findings)
+            record.stage_digests(name, writing.digests.values(), writing.stack)
+    return list(writing.digests)
 
 
 def _further_tasks(forecasts: Forecasts) -> list[str]:
     return [column for column in forecasts.series_columns if column not in tables.SERIES]
-
-
-def _as_submitted(reference: Forecasts, copies: pd.DataFrame | None) -> Floats:
-    """For each row, the value that the hub holds under the ensemble's name."""
-    if copies is None:
-        return np.full(len(reference.table), np.nan)
-    key = [*reference.series_columns, *tables.DATES]
-    ours = reference.table[key].assign(quantile=reference.table["quantile"].round(DECIMALS))
-    theirs = copies.reindex(columns=key).assign(quantile=copies["quantile"].round(DECIMALS))
-    return ours.merge(theirs.assign(value=copies["prediction"]), "left")["value"].to_numpy()
 
 
 def _members_by_round(cube: Cube, tasks: Bools) -> dict[Any, list[str]]:
