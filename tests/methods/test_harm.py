@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import postforecasts as pf
-from postforecasts.methods.harm.account import risk
+from postforecasts.methods.harm.account import Ledger, Open, open_risk, risk
 
 LEVEL_SETS = [(0.5,), (0.9,), (0.25, 0.75), (0.1, 0.5, 0.6), (0.0, 0.3, 1.0), pf.HUB_LEVELS]
 SEEDS = st.integers(0, 10**6)
@@ -94,7 +94,7 @@ def test_an_adversary_cannot_pass_the_limit_after_any_round(seed):
 
 
 @given(SEEDS, st.sampled_from(LEVEL_SETS), st.sampled_from(LEVEL_SETS), st.floats(0.001, 1), st.booleans())
-def test_the_account_bounds_the_worst_outcomes(seed, first, second, max_harm, clipped):
+def test_the_account_is_the_excess_at_the_worst_shared_outcomes(seed, first, second, max_harm, clipped):
     rng = np.random.default_rng(seed)
     table = season(rng, [first, second])
     table["true_value"] = table.groupby(["location", "target_end_date"]).prediction.transform(rng.choice)
@@ -102,8 +102,50 @@ def test_the_account_bounds_the_worst_outcomes(seed, first, second, max_harm, cl
     limits = {"max_harm": max_harm, "lower_limit": 0 if clipped else None}
     result = pf.update_predictions(table, hostile(seed), min_history=1, **limits)["propose"]
     balance = pf.explain_limit(result).balance.item()
-    assert worst_outcomes(table.assign(issued=result.prediction), max_harm).excess.sum() <= balance + 1e-6
+    worst = worst_outcomes(table.assign(issued=result.prediction), max_harm).excess.sum()
+    assert balance == pytest.approx(worst, abs=1e-6)
     assert balance <= 0 and (result.prediction.min() >= 0 or not clipped)
+
+
+def medians_moved(shifts, **tasks):
+    """What is issued for two medians of one week, 90 and 110, under a limit of 0."""
+    table = pd.DataFrame({"horizon": [1, 2], "prediction": [90.0, 110.0], **tasks}).assign(
+        model="m", target_type="t", quantile=0.5, true_value=np.nan, forecast_date=0, target_end_date=7
+    )
+    table = table if "location" in table else table.assign(location="a")
+    method = pf.by_round(lambda forecasts, outcomes, past: forecasts.prediction + shifts)
+    (result,) = list(pf.update_predictions(table, [method], max_harm=0).values())[1:]
+    return result.prediction.tolist()
+
+
+def test_opposite_moves_cancel_only_on_a_shared_outcome():
+    assert medians_moved([10, -10]) == [100, 100]
+    for task in ("location", "age_group", "scenario_id"):
+        assert medians_moved([10, -10], **{task: ["a", "b"]}) == [90, 110]
+
+
+def test_forecasts_of_one_round_and_outcome_are_priced_together():
+    assert medians_moved([10, 10]) == [90, 110]
+
+
+@given(SEEDS, st.lists(st.sampled_from(LEVEL_SETS), min_size=1, max_size=4), st.sampled_from([0, 0.05, 2]))
+def test_the_joint_risk_is_the_largest_summed_excess_on_a_fine_grid(seed, level_sets, max_harm):
+    rng = np.random.default_rng(seed)
+    originals = [np.sort(rng.normal(0, 8, len(levels)).round(1)) for levels in level_sets]
+    issued = [np.sort(rng.normal(0, 8, len(levels)).round(1)) for levels in level_sets]
+    grid = np.arange(-600, 601) / 10
+    excesses = [
+        plain_wis(levels, a, grid) - (1 + max_harm) * plain_wis(levels, q, grid)
+        for levels, q, a in zip(level_sets, originals, issued, strict=True)
+    ]
+    sizes = np.array([len(levels) for levels in level_sets])
+    ledger = Ledger(
+        sizes.cumsum() - sizes, sizes.cumsum(), *map(np.concatenate, (level_sets, originals, issued))
+    )
+    together = Open(np.arange(len(sizes)), np.array([0, len(sizes)]), np.array([True]))
+    joint = open_risk(ledger, together, float(max_harm))
+    assert joint == pytest.approx(np.sum(excesses, axis=0).max(), abs=1e-9)
+    assert joint <= np.max(excesses, axis=1).sum() + 1e-9
 
 
 @pytest.fixture(scope="module")

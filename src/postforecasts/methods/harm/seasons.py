@@ -75,8 +75,10 @@ def accounts(forecasts: Forecasts, limit: Limit) -> tuple[Ints, Ints]:
 
 
 def shared_outcomes(forecasts: Forecasts) -> Ints:
-    """Number the outcomes that the account prices, which is one for each forecast."""
-    return np.arange(len(forecasts.outcomes))
+    """Number each forecast's outcome. Two share one if they agree in every task but their round and horizon."""
+    places = forecasts.series(("horizon",))
+    days = forecasts.target_days - forecasts.target_days.min()
+    return places * (days.max() + 1) + days
 
 
 def _is_total(forecasts: Forecasts, owners: Ints) -> Bools:
