@@ -1,8 +1,10 @@
-"""Speed against pandas, SciPy, scoringrules and MAPIE, as ratios measured in this run."""
+"""Speed against pandas, SciPy, scoringrules and MAPIE, or against a release, as ratios measured in this run."""
 
+import argparse
 import logging
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import scoringrules
 import workloads
 from mapie.regression import ConformalizedQuantileRegressor
 from measure import Results, in_new_process, quietly, seconds, unpack
+from release import against_release
 from sklearn.linear_model import QuantileRegressor
 
 import postforecasts as pf
@@ -23,71 +26,71 @@ results = Results()
 def against_read_csv(hub, folder):
     hub.to_csv(folder / "hub.csv", index=False)
     reading = seconds(lambda: pd.read_csv(folder / "hub.csv"))
-    for name, call, limit in [
-        ("Six methods on arrays", "study_on_arrays(hub)", 3),
-        ("With the weekly ensemble", "study_on_arrays(hub, ensemble=True)", 8),
-        ("Six methods through long tables", "study(hub)", 10),
-        ("With the weekly ensemble", "study(hub, ensemble=True)", 25),
-        ("auto", "auto(hub)", 25),
-    ]:
-        taken = seconds(lambda call=call: eval(call, vars(workloads), {"hub": hub}))
-        results.add(f"{name} / read_csv", taken / reading, limit, detail=f"{taken:.2f} s / {reading:.2f} s")
-        peak = in_new_process(f"from workloads import *; hub = pf.load_hub(); {call}")[1]
-        results.add(f"{name}, peak GB", peak, 2 if limit == 10 else None)
+
+    def add(name, work, at_most, most_gb=None, **settings):
+        taken = seconds(partial(work, hub, **settings))
+        results.add(f"{name} / read_csv", taken / reading, at_most, detail=f"{taken:.2f} s / {reading:.2f} s")
+        alone = in_new_process(f"from workloads import *; {work.__name__}(pf.load_hub(), **{settings})")
+        results.add(f"{name}, peak GB", alone.peak, most_gb)
+
+    add("Six methods on arrays", workloads.study_on_arrays, at_most=3)
+    add("With the weekly ensemble", workloads.study_on_arrays, at_most=8, ensemble=True)
+    add("Six methods through long tables", workloads.study, at_most=10, most_gb=2)
+    add("With the weekly ensemble", workloads.study, at_most=25, ensemble=True)
+    add("auto", workloads.auto, at_most=25)
 
 
 def against_lbfgsb(hub):
-    sample = hub.query("location == 'DE' and model == 'EuroCOVIDhub-ensemble'")
+    sample = workloads.qsa_sample(hub)
+    exact = seconds(lambda: workloads.qsa(sample, "exact"))
+    iterative = seconds(lambda: workloads.qsa(sample, "L-BFGS-B"), repeats=1)
+    detail = f"{iterative:.1f} s / {exact:.3f} s"
+    results.add("L-BFGS-B / exact QSA", iterative / exact, at_least=100, detail=detail)
 
-    def fit(solver, **settings):
-        return pf.update_predictions(
-            sample, "qsa_flexible", optim_method=solver, sort_quantiles=False, **settings
-        )
+    def loss_by_series(solver):
+        in_sample = workloads.qsa(sample, solver, protocol="one_step")
+        return pf.score(in_sample).groupby(list(SERIES)).wis.mean()
 
-    exact, iterative = seconds(lambda: fit("exact")), seconds(lambda: fit("L-BFGS-B"), 1)
-    results.add(
-        "L-BFGS-B / exact QSA", iterative / exact, at_least=100, detail=f"{iterative:.1f} s / {exact:.3f} s"
-    )
-    losses = [pf.score(fit(solver, protocol="one_step")["qsa_flexible"]) for solver in ("exact", "L-BFGS-B")]
-    exact, iterative = (scores.groupby(list(SERIES)).wis.mean() for scores in losses)
-    results.add("Exact loss / L-BFGS-B loss, worst series", (exact / iterative).max(), 1)
+    ratios = loss_by_series("exact") / loss_by_series("L-BFGS-B")
+    results.add("Exact loss / L-BFGS-B loss, worst series", ratios.max(), at_most=1)
 
 
 def against_scoringrules(hub):
-    levels, outcomes = np.array(pf.HUB_LEVELS), hub.true_value.to_numpy()[::23].copy()
-    quantiles = hub.prediction.to_numpy().reshape(-1, 23)
-    intervals = [
-        np.ascontiguousarray(part) for part in (quantiles[:, 11], quantiles[:, :11], quantiles[:, :11:-1])
-    ]
+    quantiles, outcomes, levels = workloads.as_arrays(hub)
+    middle = len(levels) // 2
+    medians = np.ascontiguousarray(quantiles[:, middle])
+    lower = np.ascontiguousarray(quantiles[:, :middle])
+    upper = np.ascontiguousarray(quantiles[:, :middle:-1])
+    alpha = 2 * levels[:middle]
 
-    def theirs():
-        return scoringrules.weighted_interval_score(outcomes, *intervals, 2 * levels[:11], backend="numba")
-
-    np.testing.assert_allclose(theirs(), pf.wis(quantiles, outcomes, levels), atol=1e-9)
-    ours, other = seconds(lambda: pf.wis(quantiles, outcomes, levels), 30), seconds(theirs, 30)
-    results.add(
-        "WIS kernel / scoringrules", ours / other, 1, detail=f"{1e3 * ours:.2f} ms / {1e3 * other:.2f} ms"
+    ours = partial(pf.wis, quantiles, outcomes, levels)
+    theirs = partial(
+        scoringrules.weighted_interval_score, outcomes, medians, lower, upper, alpha, backend="numba"
     )
+    np.testing.assert_allclose(theirs(), ours(), atol=1e-9)
+    our_time = seconds(ours, repeats=30)
+    their_time = seconds(theirs, repeats=30)
+    detail = f"{1e3 * our_time:.2f} ms / {1e3 * their_time:.2f} ms"
+    results.add("WIS kernel / scoringrules", our_time / their_time, at_most=1, detail=detail)
 
 
 def reading_column(index):
     """A fitted estimator whose prediction is one column of its input, so that MAPIE has nothing to train."""
     estimator = QuantileRegressor()
-    estimator.coef_, estimator.intercept_, estimator.n_features_in_ = np.eye(3)[index], 0.0, 3
+    estimator.coef_ = np.eye(3)[index]
+    estimator.intercept_ = 0.0
+    estimator.n_features_in_ = 3
     return estimator
 
 
 def against_mapie(hub):
-    """The 50% interval, for which MAPIE needs the shortest history. Only weeks that it accepts are timed."""
-    sample = hub.query("model == 'EuroCOVIDhub-ensemble' and horizon == 1 and quantile in [0.25, 0.5, 0.75]")
-    estimators = [reading_column(index) for index in (0, 2, 1)]
-    series = [
-        (rows.prediction.to_numpy().reshape(-1, 3), rows.true_value.to_numpy()[::3])
-        for _, rows in sample.groupby(list(SERIES))
-    ]
+    """Only weeks that MAPIE accepts are timed."""
+    sample = workloads.cqr_sample(hub)
+    estimators = [reading_column(index) for index in (0, 2, 1)]  # lower, upper, median
+    series = [workloads.as_arrays(rows) for _, rows in sample.groupby(list(SERIES))]
 
     def theirs():
-        for quantiles, outcomes in series:
+        for quantiles, outcomes, _ in series:
             for week in range(5, len(outcomes)):
                 model = ConformalizedQuantileRegressor(estimators, confidence_level=0.5, prefit=True)
                 model.conformalize(quantiles[:week], outcomes[:week])
@@ -95,30 +98,53 @@ def against_mapie(hub):
 
     logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
-        ours, other = seconds(lambda: pf.update_predictions(sample, "cqr", min_history=5)), seconds(theirs, 1)
-    results.add("MAPIE / CQR", other / ours, at_least=100, detail=f"{other:.1f} s / {ours:.3f} s")
+        our_time = seconds(lambda: workloads.cqr(sample))
+        their_time = seconds(theirs, repeats=1)
+    detail = f"{their_time:.1f} s / {our_time:.3f} s"
+    results.add("MAPIE / CQR", their_time / our_time, at_least=100, detail=detail)
 
 
 def against_a_bare_loop(folder):
     archive, truth = dataset_files("hub")
     hub = unpack(archive, folder / "files")
     files = list(hub.glob("data-processed/*/*.csv"))
+    reading = seconds(lambda: [len(pd.read_csv(file)) for file in files], repeats=2)
+    scoring = seconds(lambda: quietly("score", hub, "--truth", truth), repeats=2)
+    detail = f"{scoring:.1f} s / {reading:.1f} s"
+    results.add(f"score / read_csv loop, {len(files):,} files", scoring / reading, at_most=3, detail=detail)
 
-    def score():
-        quietly("score", hub, "--truth", truth)
 
-    bare, ours = seconds(lambda: [len(pd.read_csv(file)) for file in files], 2), seconds(score, 2)
-    results.add(
-        f"score / read_csv loop, {len(files):,} files", ours / bare, 3, detail=f"{ours:.1f} s / {bare:.1f} s"
+def against_other_tools(scratch):
+    europe = pf.load_hub()
+    against_read_csv(europe, scratch)
+    against_lbfgsb(europe)
+    against_scoringrules(europe)
+    against_mapie(europe)
+    against_a_bare_loop(scratch)
+
+
+def parse_flags():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--against", metavar="RELEASE", help="a git revision or a folder, in place of the other tools"
     )
+    parser.add_argument(
+        "--repeats", type=int, default=7, help="with --against, the pairs of runs for each work"
+    )
+    parser.add_argument(
+        "--only", default="", metavar="TEXT", help="with --against, the work whose name holds this"
+    )
+    flags = parser.parse_args()
+    if flags.repeats < 1:
+        parser.error("--repeats must be 1 or more")
+    return flags
 
 
 if __name__ == "__main__":
-    europe = pf.load_hub()
+    flags = parse_flags()
     with tempfile.TemporaryDirectory() as scratch:
-        against_read_csv(europe, Path(scratch))
-        against_lbfgsb(europe)
-        against_scoringrules(europe)
-        against_mapie(europe)
-        against_a_bare_loop(Path(scratch))
+        if flags.against:
+            against_release(flags.against, flags.repeats, flags.only, Path(scratch), results)
+        else:
+            against_other_tools(Path(scratch))
     results.show()
