@@ -8,11 +8,24 @@ from measure import Results, command, in_new_process
 from postforecasts.datasets.project import project_root
 
 results = Results()
-with tempfile.TemporaryDirectory() as scratch:
-    build = ("book", "--data", "real", "--out", Path(scratch, "book"))
-    results.add("The book, all chapters, seconds", command(*build, "--force")[0], 300)
-    results.add("The book, nothing changed, seconds", command(*build)[0])
-for script in sorted((project_root() / "notebooks").glob("*.py")):
-    taken, peak = in_new_process(f"import runpy; runpy.run_path({str(script)!r})")
-    results.add(f"{script.stem}, peak GB", peak, 1.5, detail=f"{taken:.0f} s")
-results.show()
+
+
+def whole_book(folder):
+    build = ("book", "--data", "real", "--out", folder)
+    afresh = command(*build, "--force")
+    results.add("The book, all chapters, seconds", afresh.seconds, at_most=300)
+    again = command(*build)
+    results.add("The book, nothing changed, seconds", again.seconds)
+
+
+def each_chapter():
+    for script in sorted((project_root() / "notebooks").glob("*.py")):
+        usage = in_new_process(f"import runpy; runpy.run_path({str(script)!r})")
+        results.add(f"{script.stem}, peak GB", usage.peak, at_most=1.5, detail=f"{usage.seconds:.0f} s")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        whole_book(Path(scratch, "book"))
+    each_chapter()
+    results.show()

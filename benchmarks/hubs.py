@@ -11,20 +11,32 @@ from postforecasts.datasets.current import CURRENT_HUBS
 from postforecasts.datasets.study import dataset_files
 
 ELEVEN = ",".join(name for name in pf.available_methods() if name not in ("pit", "pretrained", "guarded"))
+
 results = Results()
-with tempfile.TemporaryDirectory() as scratch:
-    for name, hub in CURRENT_HUBS.items():
-        folder = unpack(dataset_files(name)[0], Path(scratch, name))
-        scoring = seconds(partial(quietly, "score", folder), 2)
-        for work, flags, limit in [
-            ("eleven methods, final outcomes", ["--method", ELEVEN, "--outcomes", "final"], 2.5),
-            ("every method, as reported", [], 5),
-        ]:
-            taken = seconds(partial(quietly, "compare", folder, *flags), 2)
-            detail = f"{taken:.1f} s / {scoring:.1f} s"
-            results.add(f"{hub.title}: {work} / score", taken / scoring, limit, detail=detail)
-        alone = command("compare", folder, "--model", hub.ensemble)[1]
-        results.add(
-            f"{hub.title}: compare, peak GB", command("compare", folder)[1], detail=f"one model {alone:.2f}"
-        )
-results.show()
+
+
+def add_times(hub, folder):
+    scoring = seconds(partial(quietly, "score", folder), repeats=2)
+
+    def add(work, flags, at_most):
+        comparing = seconds(partial(quietly, "compare", folder, *flags), repeats=2)
+        detail = f"{comparing:.1f} s / {scoring:.1f} s"
+        results.add(f"{hub.title}: {work} / score", comparing / scoring, at_most, detail=detail)
+
+    add("eleven methods, final outcomes", ["--method", ELEVEN, "--outcomes", "final"], at_most=2.5)
+    add("every method, as reported", [], at_most=5)
+
+
+def add_memory(hub, folder):
+    one_model = command("compare", folder, "--model", hub.ensemble)
+    all_models = command("compare", folder)
+    results.add(f"{hub.title}: compare, peak GB", all_models.peak, detail=f"one model {one_model.peak:.2f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, hub in CURRENT_HUBS.items():
+            folder = unpack(dataset_files(name)[0], Path(scratch, name))
+            add_times(hub, folder)
+            add_memory(hub, folder)
+    results.show()
