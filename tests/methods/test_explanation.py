@@ -24,7 +24,8 @@ def test_the_causes_account_for_what_the_method_did():
 
 
 def test_a_forecast_that_took_the_first_report_at_its_word_is_raised_for_revisions():
-    names, days = {"location": "here", "target_type": "Cases"}, 7 * np.arange(12)
+    names = {"location": "here", "target_type": "Cases"}
+    days = 7 * np.arange(12)
     first = pd.DataFrame(names | {"target_end_date": days, "as_of": days + 1, "true_value": 100.0})
     versions = pd.concat([first, first.assign(as_of=days + 8, true_value=130.0)])
     task = {"model": "new", "horizon": 1, "forecast_date": 79, "target_end_date": 84, "true_value": np.nan}
@@ -48,7 +49,8 @@ def test_the_summary_has_a_line_for_each_target():
 
 def test_the_chart_steps_from_the_original_to_the_adjusted_forecast():
     why = explain_pretrained(HUB, VERSIONS)
-    row, spec = why.iloc[3], plot_explanation(why.iloc[[3]]).to_dict()
+    row = why.iloc[3]
+    spec = plot_explanation(why.iloc[[3]]).to_dict()
     (values,) = spec["datasets"].values() if "datasets" in spec else [spec["data"]["values"]]
     totals = pd.DataFrame(values).query("cause == 'All together'")
     np.testing.assert_allclose(totals.start, [row.original_median, 1], rtol=1e-5)
