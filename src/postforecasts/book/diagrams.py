@@ -1,5 +1,6 @@
 """Charts that explain an idea, as opposed to the package's charts of results."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -155,7 +156,9 @@ def _weeks_seen(weeks: Ints, horizon: int, protocol: str, n_training: int) -> di
         return quantiles
 
     series = toy_series(weeks[:, None], weeks, [0.5], horizon)
-    update_predictions(series, spy, cv_init_training=n_training, protocol=protocol)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Method 'spy' passed over")  # the diagram shows which
+        update_predictions(series, spy, cv_init_training=n_training, protocol=protocol)
     return seen
 
 
