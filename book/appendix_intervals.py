@@ -67,7 +67,8 @@ rows = hub.query("model == @model and location == @location and target_type == '
 combined = pf.collect_predictions(pf.update_predictions(rows, "cqr", **study))
 scores = pf.score(pf.extract_validation_set(combined))
 totals = scores.groupby(["forecast_date", "method"]).wis.sum().unstack()
-old, new = totals.original.to_numpy(), totals.cqr.to_numpy()
+old = totals.original.to_numpy()
+new = totals.cqr.to_numpy()
 
 blocks = np.array_split(new - old, max(len(old) // 4, 3))
 sums = np.array([block.sum() for block in blocks])
@@ -109,7 +110,8 @@ found = pf.eval_methods(combined).iloc[0]
 # %%
 def my_interval(new, old, weeks_ahead):
     n = len(old)
-    b = max(n // max(weeks_ahead, int(np.ceil(np.cbrt(n)))), 3)
+    length = max(weeks_ahead, int(np.ceil(np.cbrt(n))))
+    b = max(n // length, 3)
     sums = np.array([block.sum() for block in np.array_split(new - old, b)])
     margin = stats.t.ppf(0.975, b - 1) * sums.std(ddof=1) * np.sqrt(b)
     ends = (sums.sum() + np.array([-margin, margin])) / old.sum()
@@ -137,7 +139,9 @@ assert np.allclose(my_interval(new, old, weeks_ahead=4), theirs)
 # %% tags=["hide-input"]
 from postforecasts.book.worlds import WORLDS, intervals
 
-rng, records, coverage = np.random.default_rng(3), 2000, {}
+rng = np.random.default_rng(3)
+records = 2000
+coverage = {}
 for name, world in WORLDS.items():
     truth = world.true_change(rng)
     for n in (5, 8, 14, 30, 60):
@@ -164,14 +168,14 @@ assert coverage["5 rounds"].iloc[1:].max() < 0.93
 #   length (12 rounds on a four-week hub, and never fewer than 6) the interval is wide and still covers too little.
 #   `compare` and `plot_rounds` then say that the record is short. Look at the rounds themselves.
 # - **A failure that has not happened yet.** No interval can allow for a blow-up that the record does not show.
-#   {doc}`Chapter 9 <../notebooks/09_limit_on_harm>` limits such harm in another way.
+#   {doc}`Chapter 9 <../notebooks/09_limit_on_harm>` limits such harm in another way, for outcomes that are not revised.
 # - **It is slow to confirm a gain.** Three blocks need a factor of 4.3, and a gain that comes from one wave counts as little
 #   more than one observation. An interval that includes zero does not show that a method is useless.
 # - **It takes $W$ as given.** It is an interval for the difference in scores, as a share of this record's original score. In a
 #   season with a larger epidemic, the same difference would be a smaller percentage.
 #
 # Fieller's interval for a ratio {cite:p}`luxburg2007` allows for chance in $W$ too, but is unbounded when one wave
-# dominates. A block bootstrap is too narrow for so few blocks, unless it is widened in ways that no reader can check.
+# dominates. A block bootstrap is too narrow for so few blocks, unless it is widened by rules that are hard to check by hand.
 # {doc}`performance` compares these, and the usual form of Diebold and Mariano's test.
 #
 # ## Exercise

@@ -52,14 +52,13 @@ import pandas as pd
 import postforecasts as pf
 from postforecasts import book
 
-uk, hub = book.load("uk", data), book.load("hub", data)
+uk = book.load("uk", data)
+hub = book.load("hub", data)
 
 # %% tags=["remove-cell"]
 book.show_charts_offline()
-model, location = (
-    book.example(hub, "model", model),
-    book.example(hub, "location", location),
-)
+model = book.example(hub, "model", model)
+location = book.example(hub, "location", location)
 place = hub.loc[hub.location == location, "location_name"].iloc[0]
 
 # %% [markdown]
@@ -196,9 +195,9 @@ assert hub.model.nunique() < everyone["Europe"].model.nunique() / 4
 
 # %% tags=["check", "active-py"]
 own = uk.query("model == 'seabbs' and quantile in [0.05, 0.5, 0.95]")
-low, mid, high = (
-    rows.prediction.to_numpy() for _, rows in own.groupby("quantile")
-)
+low = own.prediction[own["quantile"] == 0.05].to_numpy()
+mid = own.prediction[own["quantile"] == 0.5].to_numpy()
+high = own.prediction[own["quantile"] == 0.95].to_numpy()
 assert np.allclose(high / mid, mid / low, rtol=0.02)
 
 # %% [markdown]
@@ -365,7 +364,8 @@ def my_wis(q, y, levels):
 
 # %%
 for _, forecast in series.groupby("target_end_date"):
-    q, levels = forecast.prediction.to_numpy(), forecast["quantile"].to_numpy()
+    q = forecast.prediction.to_numpy()
+    levels = forecast["quantile"].to_numpy()
     y = forecast.true_value.iloc[0]
     mine = my_wis(q, y, levels)
     assert np.allclose(mine, pf.score(forecast)[parts])
@@ -620,7 +620,8 @@ by_target[["target_type", "relative_change", "lower", "upper"]]
 # %% tags=["remove-cell"]
 cases = scores.query("target_type == 'Cases'")
 totals = cases.groupby(["forecast_date", "method"]).wis.sum().unstack()
-excess, whole = totals.cqr - totals.original, totals.original.sum()
+excess = totals.cqr - totals.original
+whole = totals.original.sum()
 sums = np.array([part.sum() for part in np.array_split(excess.to_numpy(), 4)])
 ends = (sums.sum() + np.array([-2, 2]) * 3.182 * sums.std(ddof=1)) / whole
 best = (excess / totals.original).min()
@@ -636,9 +637,8 @@ assert (by_target.lower < 0).all() and (by_target.upper > 0).all()
 assert np.allclose(
     [best, ends[1]], [by_target.lower[0], by_target.upper[0]], atol=1e-4
 )
-assert (
-    len(totals) == 16 and excess["2021-08-23":"2021-09-06"].sum() < excess.sum()
-)
+assert len(totals) == 16
+assert excess["2021-08-23":"2021-09-06"].sum() < excess.sum()
 
 # %% [markdown]
 # `eval_methods` can split the change by one or two categories ({numref}`fig-level-by-horizon`). Throughout the book, a
@@ -718,7 +718,8 @@ print(f"{ranked.head(len(ranked) // 100).sum() / ranked.sum():.0%}")
 from scipy.stats import norm
 
 outcomes = np.random.default_rng(1).normal(100, 10, size=(100_000, 1))
-levels, mean_wis = np.array(pf.HUB_LEVELS), []
+levels = np.array(pf.HUB_LEVELS)
+mean_wis = []
 for mean, sd in [(100, 10), (100, 8), (110, 10)]:
     errors = outcomes - norm.ppf(levels, mean, sd)
     mean_wis.append(2 * pinball(errors, levels).mean())

@@ -34,19 +34,17 @@ import pandas as pd
 import postforecasts as pf
 from postforecasts import book
 
-uk, hub = book.load("uk", data), book.load("hub", data)
+uk = book.load("uk", data)
+hub = book.load("hub", data)
 study = {"cv_init_training": cv_init_training, "protocol": "one_step"}
 names = hub.groupby("location").location_name.first()
 
 # %% tags=["remove-cell"]
 book.show_charts_offline()
-uk_model, hub_model = (
-    book.example(uk, "model", uk_model),
-    book.example(hub, "model", hub_model),
-)
-exception, neighbour = (
-    book.example(hub, "location", code) for code in (exception, neighbour)
-)
+uk_model = book.example(uk, "model", uk_model)
+hub_model = book.example(hub, "model", hub_model)
+exception = book.example(hub, "location", exception)
+neighbour = book.example(hub, "location", neighbour)
 
 # %% [markdown]
 # ## The idea
@@ -150,12 +148,14 @@ series = uk.query(
 wide = series.pivot(
     index="target_end_date", columns="quantile", values="prediction"
 )
-q, levels = wide.to_numpy(), wide.columns.to_numpy()
+q = wide.to_numpy()
+levels = wide.columns.to_numpy()
 y = series.groupby("target_end_date").true_value.first().to_numpy()
 
-mine = [
-    my_cqr(q[t], levels, q[: max(t, 6)], y[: max(t, 6)]) for t in range(len(y))
-]
+mine = []
+for t in range(len(y)):
+    n = max(t, 6)
+    mine.append(my_cqr(q[t], levels, q[:n], y[:n]))
 theirs = pf.update_predictions(
     series, "cqr", cv_init_training=6, protocol="one_step"
 )
@@ -239,7 +239,8 @@ book.diagrams.lines(long, "Past forecasts", "Coverage", "Margin", at_y=0.8)
 # less.
 
 # %% tags=["check", "active-py"]
-proved, error = curves.loc[4:], 3 * np.sqrt(0.16 / len(outcomes))
+proved = curves.loc[4:]
+error = 3 * np.sqrt(0.16 / len(outcomes))
 assert proved.order_statistic.between(
     0.8 - error, proved["upper bound"] + error
 ).all()
@@ -277,7 +278,7 @@ pf.plot_intervals(
 # %% [markdown] tags=["study"]
 # In four of the six training weeks the outcome lay above the interval. Then the wave broke, and the next four forecasts
 # lay wholly above the outcome. The margin is large from the start, because the first fit takes eight forecasts, and so
-# has already seen two of those misses: the second leak of chapter 1. In the calm weeks that follow it is mere width.
+# has already seen two of those misses: the second leak of chapter 1. In the calm weeks that follow, it only adds width.
 
 # %% [markdown]
 # Every widening trades a certain cost in {term}`dispersion` against a saving in the weeks that go wrong.
@@ -390,9 +391,8 @@ table.set_axis(
 # model in training, and harms every one afterwards.</study>
 
 # %% tags=["check", "active-py"]
-before, after = (
-    table.xs(name, axis=1, level=1) for name in ("original", "cqr")
-)
+before = table.xs("original", axis=1, level=1)
+after = table.xs("cqr", axis=1, level=1)
 assert (after > before).sum().tolist() == [0, len(table)]
 assert (before.training > 3 * before.validation).all()
 
@@ -632,7 +632,9 @@ assert sorting.wis["sorted"] < sorting.wis.original < sorting.wis.unsorted
 
 # %% tags=["solution"]
 for percent in (90, 98):
-    n = next(n for n in range(1, 200) if (n + 1) * percent <= 100 * n)
+    n = 1
+    while (n + 1) * percent > 100 * n:
+        n += 1
     print(f"{percent}% interval: {n} forecasts")
 
 # %% [markdown] tags=["solution"]

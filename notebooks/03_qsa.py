@@ -26,7 +26,8 @@ import pandas as pd
 import postforecasts as pf
 from postforecasts import book
 
-uk, hub = book.load("uk", data), book.load("hub", data)
+uk = book.load("uk", data)
+hub = book.load("hub", data)
 study = {"cv_init_training": cv_init_training, "protocol": "one_step"}
 flavours = ["qsa_uniform", "qsa_flexible_symmetric", "qsa_flexible"]
 
@@ -113,7 +114,8 @@ book.diagrams.spans(pd.concat(spreads), "Cases")
 m = np.array([100, 200, 50, 50])
 q = np.array([120, 240, 60, 60])
 y = np.array([110, 260, 75, 80])
-s, r = q - m, y - m
+s = q - m
+r = y - m
 
 # %% tags=["hide-input"]
 rows = [
@@ -206,9 +208,12 @@ def best_factor(spreads, errors, levels):
     weeks, columns = np.nonzero(spreads)
     if len(weeks) == 0:
         return 1.0
-    s, r, tau = spreads[weeks, columns], errors[weeks], levels[columns]
+    s = spreads[weeks, columns]
+    r = errors[weeks]
+    tau = levels[columns]
     order = np.argsort(r / s)
-    kinks, passed = (r / s)[order], np.cumsum(np.abs(s)[order])
+    kinks = (r / s)[order]
+    passed = np.cumsum(np.abs(s)[order])
     needed = np.sum(np.where(s > 0, tau, 1 - tau) * np.abs(s))
     first = kinks[np.argmax(passed >= needed * (1 - 1e-12))]
     last = kinks[np.argmax(passed > needed * (1 + 1e-12))]
@@ -233,7 +238,8 @@ assert best_factor(s[:, None], r, np.array([0.75])) == 1.5
 # %%
 def my_qsa(quantiles, levels, past, outcomes, labels):
     middle = len(levels) // 2
-    spreads, errors = past - past[:, [middle]], outcomes - past[:, middle]
+    spreads = past - past[:, [middle]]
+    errors = outcomes - past[:, middle]
     factors = np.empty(len(levels))
     for label in np.unique(labels):
         group = labels == label
@@ -248,7 +254,8 @@ series = uk.query(
 wide = series.pivot(
     index="target_end_date", columns="quantile", values="prediction"
 )
-past, levels = wide.to_numpy(), wide.columns.to_numpy()
+past = wide.to_numpy()
+levels = wide.columns.to_numpy()
 outcomes = series.groupby("target_end_date").true_value.first().to_numpy()
 
 sharing = {
@@ -354,15 +361,12 @@ book.Tabs({name: pf.plot_eval(rows) for name, rows in uk_changes.items()})
 # The change in WIS from QSA in the UK.<study> The human forecasts get better, and the hub's baseline worse.</study>
 
 # %% tags=["check", "active-py"]
-by_model, _, by_horizon, by_level = (
-    rows.set_index(rows.columns[0]).relative_change
-    for rows in uk_changes.values()
-)
+by_model = uk_changes["Model"].set_index("model").relative_change
+by_horizon = uk_changes["Horizon"].set_index("horizon").relative_change
+by_level = uk_changes["Level"].set_index("quantile").relative_change
 people = by_model.index[~by_model.index.str.startswith("EuroCOVIDhub")]
-assert (
-    by_model[people].max() < -0.05
-    and by_model["EuroCOVIDhub-baseline"].min() > 0
-)
+assert by_model[people].max() < -0.05
+assert by_model["EuroCOVIDhub-baseline"].min() > 0
 assert by_horizon[1].min() > 0 and by_horizon[[3, 4]].max() < -0.05
 assert by_level[0.01].max() < -0.25
 originals = book.scoreboard(uk_qsa.query("method == 'original'"), "model")
@@ -392,10 +396,11 @@ four_weeks.map(book.verdict)
 # %% [markdown] tags=["study"]
 # Uniform QSA learnt from the rise that the intervals were too narrow, and that was still true in the decline. Flexible QSA
 # learns a direction as well. From the rise it learns to move the forecasts up, and in real time it does so just as cases
-# turn down. Its lead in {numref}`tab-qsa-uk` is owed to the protocol.
+# turn down. Its lead in {numref}`tab-qsa-uk` comes from looking ahead.
 
 # %% tags=["check", "active-py"]
-ahead, live = four_weeks.one_step, four_weeks.realtime
+ahead = four_weeks.one_step
+live = four_weeks.realtime
 assert live.qsa_uniform < 0.85 * ahead.qsa_uniform < 0
 assert ahead.qsa_flexible < -0.15 and live.qsa_flexible > 0.3
 assert book.scoreboard(scores).overprediction.idxmax() == "qsa_flexible"
@@ -418,10 +423,8 @@ hub_scores[columns]
 # %% tags=["remove-cell"]
 live = pf.score_methods(hub, "qsa_flexible", cv_init_training=cv_init_training)
 live = pf.eval_methods(live).iloc[0]
-uniform, flexible = (
-    hub_change.loc["qsa_uniform"],
-    hub_change.loc["qsa_flexible"],
-)
+uniform = hub_change.loc["qsa_uniform"]
+flexible = hub_change.loc["qsa_flexible"]
 
 # %% [markdown] tags=["study"]
 # Uniform QSA is {{ uniform.relative_change:verdict }} (95% interval:
