@@ -3,8 +3,8 @@
 #
 # {doc}`Chapter 3 <../notebooks/03_qsa>` finds QSA's factors exactly, and {doc}`chapter 4 <../notebooks/04_comparison>`
 # does the same for the weights of an ensemble of methods. The study of {cite:t}`herp2022` searched for both with general
-# optimisers. This appendix asks how much that matters, and shows QSA's optional penalty. It uses the published
-# {term}`protocol`.
+# optimisers. This appendix asks how much that matters, shows QSA's optional penalty, and looks for the reason why the
+# published ensemble does not reproduce. It uses the published {term}`protocol`.
 
 # %% tags=["parameters"]
 data = None  # "real" or "simulated"; None prefers real
@@ -18,7 +18,8 @@ import pandas as pd
 import postforecasts as pf
 from postforecasts import book
 
-uk, hub = book.load("uk", data), book.load("hub", data)
+uk = book.load("uk", data)
+hub = book.load("hub", data)
 study = {"cv_init_training": 0.5, "protocol": "one_step"}
 
 # %% [markdown]
@@ -80,10 +81,10 @@ settings = {
 }
 table = pd.DataFrame(columns=["Published", *settings], dtype=float).rename_axis("Number")
 for flavour, method in flavours.items():
-    boards = [
-        book.scoreboard(pf.score_methods(uk, method, **options, **study), ["split", "method"], split=None)
-        for options in settings.values()
-    ]
+    boards = []
+    for options in settings.values():
+        scores = pf.score_methods(uk, method, **options, **study)
+        boards.append(book.scoreboard(scores, ["split", "method"], split=None))
     for name, (metric, split) in numbers.items():
         ours = [board[metric][split, method] for board in boards]
         table.loc[f"{flavour}: {name}"] = [book.published(method, metric, split), *ours]
@@ -159,19 +160,21 @@ assert np.allclose(path.query("Penalty == 1000").Factor, uniform, atol=0.01)
 
 
 # %%
+members = list(book.ENSEMBLE_MEMBERS)
+
+
 def both_solvers(forecasts):
-    members = list(book.ENSEMBLE_MEMBERS)
     updated = pf.update_predictions(forecasts, members, **study)
     both = pf.add_ensemble(updated, members, name="Exact")
     both = pf.add_ensemble(both, members, solver="nlopt", name="NLopt")
     return pf.score(both.query("method in ['Exact', 'NLopt']"))
 
 
-scores = pd.concat(  # one model at a time, to save memory
-    both_solvers(forecasts).assign(Data=name)
-    for name, every_model in {"UK": uk, "Europe": hub}.items()
-    for _, forecasts in every_model.groupby("model")
-)
+parts = []
+for name, every_model in {"UK": uk, "Europe": hub}.items():
+    for _, forecasts in every_model.groupby("model"):  # one at a time, to save memory
+        parts.append(both_solvers(forecasts).assign(Data=name))
+scores = pd.concat(parts)
 solvers = scores.pivot_table("wis", ["Data", "method"], "split", observed=True)
 solvers.rename(columns=lambda split: f"{split.title()} WIS")
 
@@ -184,3 +187,73 @@ assert (solvers.xs("Exact", level=1) / solvers.xs("NLopt", level=1) - 1).abs().m
 # %% [markdown]
 # The loss is {term}`convex`, so any solver that runs to the end must reach the same training loss. Small differences remain
 # where NLopt stalls at a kink, or where the two choose differently among tied weights.
+
+# %% [markdown] tags=["study"]
+# ## Why the published ensemble differs
+#
+# The study's main conclusion is that the ensemble is the best method in the UK. We find it the second worst
+# ({numref}`tab-published-ensemble`).
+
+# %% tags=["hide-input", "study"]
+scores = pf.score_methods(uk, members, ensemble=members, **study)
+beside = pd.DataFrame()
+for split in ("validation", "training"):
+    ours = book.scoreboard(scores, split=split).wis
+    printed = {name: book.published(name, split=split) for name in ours.index}
+    beside[f"{split.title()}, published"] = pd.Series(printed)
+    beside[f"{split.title()}, ours"] = ours
+beside.rename_axis("method")
+
+# %% [markdown] caption="tab-published-ensemble" tags=["study"]
+# Published and regenerated WIS in the UK. In training, the published ensemble is worse than one of its own members,
+# asymmetric CQR.
+
+# %% tags=["remove-cell", "study"]
+unsorted = pf.update_predictions(uk, members, sort_quantiles=False, **study)
+unsorted = pf.add_ensemble(unsorted, sort_quantiles=False)
+unsorted = book.scoreboard(unsorted, split="training").wis
+
+# %% [markdown] tags=["study"]
+# Data and scoring are not the cause, since the first four rows agree to within 0.01. The next two differ for the reasons
+# given above. Nor is NLopt a cause in itself, as {numref}`tab-nlopt` shows.
+#
+# The evidence is the published *training* score, {{ book.published("ensemble", split="training"):.2f }}. All
+# the weight on asymmetric CQR is one of the mixtures allowed, and by the study's own table that scores
+# {{ book.published("cqr_asymmetric", split="training"):.2f }}. The study may have mixed unsorted quantiles, which score worse,
+# but the exact mixture of those still reaches {{ unsorted.ensemble:.2f }}. So the published weights do not solve the problem as
+# it is stated.
+#
+# The authors' code used ISRES, a random search in NLopt, on a weighted sum of the members' scores. Stopped after
+# 10,000 evaluations, that search can leave weights that sum to well below one. Such weights shrink the forecasts.
+# {numref}`tab-shrunk` shows what shrinking alone does.
+
+# %% tags=["check", "active-py"]
+theirs = beside.filter(like="published")
+ours = beside.filter(like="ours")
+assert theirs["Validation, published"].idxmin() == "ensemble"
+assert ours["Validation, ours"].drop("original").nlargest(2).index[1] == "ensemble"
+assert np.allclose(theirs[:4], ours[:4], rtol=0, atol=0.01)
+training = theirs["Training, published"]
+assert list(training.index[training < training.ensemble]) == ["cqr_asymmetric"]
+assert unsorted.cqr_asymmetric > training.cqr_asymmetric
+assert training.ensemble > 1.1 * max(unsorted.ensemble, training.cqr_asymmetric)
+
+# %% tags=["study"]
+original = pf.update_predictions(uk, "cqr", **study)["original"]
+smaller = original.assign(prediction=0.9 * original.prediction)
+shrunk = book.scoreboard({"original": original, "Times 0.9": smaller}, ["split", "method"], split=None)
+shrunk = shrunk.wis.unstack("split", sort=False)
+shrunk
+
+# %% [markdown] caption="tab-shrunk" tags=["study"]
+# The WIS of the original UK forecasts, and of the same multiplied by 0.9. Training gets worse and validation better, the same
+# pattern as in the published ensemble.
+
+# %% [markdown] tags=["study"]
+# The forecasts happened to be too low in training, and too high afterwards, so shrinking them helps in validation. The factor
+# 0.9 is arbitrary, and this is a likely cause, not a proven one. We could look for it only because the authors published their
+# code and their training scores.
+
+# %% tags=["check", "active-py"]
+difference = shrunk.loc["Times 0.9"] - shrunk.loc["original"]
+assert difference.training > 0 > difference.validation

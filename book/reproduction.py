@@ -32,21 +32,25 @@ else:
 
 
 def side_by_side(rows):
-    context = (rows.split.replace("all", "") + ", " + rows.subset.str.replace(";", ", ")).str.strip(", ")
+    method = rows.method.replace(book.NAMES)
+    metric = rows.metric.str.replace(r"(?<=^largest_weight_).+", lambda name: book.NAMES[name[0]], regex=True)
+    metric = metric.str.replace("_", " ").str.replace("wis", "WIS")
+    subset = rows.subset.str.replace(";", ", ")
+    subset = subset.str.replace(r"location(=|!=)(\w+)", in_place, regex=True)
+    context = (rows.split.replace("all", "") + ", " + subset).str.strip(", ")
+    in_brackets = (" (" + context + ")").replace(" ()", "")
     table = rows.assign(
-        number=rows.method.map(lambda method: book.NAMES.get(method, method))
-        + ": "
-        + rows.metric.str.replace(
-            r"(?<=^largest_weight_).+", lambda method: book.NAMES[method[0]], regex=True
-        )
-        .str.replace("_", " ")
-        .str.replace("wis", "WIS")
-        + (" (" + context + ")").replace(" ()", ""),
+        number=method + ": " + metric + in_brackets,
         published=rows.value.map("{:.7g}".format),
         regenerated=rows.regenerated.map("{:.7g}".format, na_action="ignore"),
     )
     last = "note" if rows.tolerance.isna().all() else "status"
     return table[["number", "published", "regenerated", last]]
+
+
+def in_place(condition):
+    name = book.place_name("hub", condition[2])
+    return name if condition[1] == "=" else f"without {name}"
 
 
 expected = numbers[numbers.tolerance.notna()]
@@ -132,8 +136,8 @@ n_matching = (numbers.status == "matches").sum()
 #   them ({numref}`tab-settings`). We find the exact optimum between 0 and 5.
 #
 # Not a converged optimum
-# : In the study's table, the ensemble scores worse in training than its best member, which an optimum cannot. See
-#   {doc}`chapter 4 <../notebooks/04_comparison>`.
+# : In the study's table, the ensemble scores worse in training than its best member, which an optimum cannot.
+#   {doc}`Appendix C <appendix_solvers>` looks for the cause.
 #
 # Here we leave the quantiles unsorted, which comes nearer to these numbers, though the study's text says that it sorts. The
 # chapters sort, so their results differ. Unsorted members score worse, asymmetric CQR above all, so the ensemble's training
@@ -188,7 +192,8 @@ side_by_side(expected.query("dataset == 'course_log'"))
 # %%
 study = {"cv_init_training": 0.5, "protocol": "one_step"}
 updated = pf.collect_predictions(pf.update_predictions(uk, **study))
-forms, flavours = pf.STUDY_METHODS[:3], pf.STUDY_METHODS[3:]
+forms = pf.STUDY_METHODS[:3]
+flavours = pf.STUDY_METHODS[3:]
 
 
 def of(*methods):
@@ -205,14 +210,12 @@ series = {
     "QSA too high": (flavours, "EuroCOVIDhub-baseline", "Cases", 3, 0.2),
     "QSA too narrow": (flavours, "EuroCOVIDhub-ensemble", "Deaths", 4, 0.01),
 }
-book.Tabs(
-    {
-        name: pf.plot_intervals(
-            of(*methods), named(model), None, target, horizon, level, unit=f"{target} per 100,000"
-        ).properties(title=f"{named(model)}, horizon {horizon}, {1 - 2 * level:.0%} interval")
-        for name, (methods, model, target, horizon, level) in series.items()
-    }
-)
+views = {}
+for name, (methods, model, target, horizon, level) in series.items():
+    unit = f"{target} per 100,000"
+    chart = pf.plot_intervals(of(*methods), named(model), None, target, horizon, level, unit=unit)
+    views[name] = chart.properties(title=f"{named(model)}, horizon {horizon}, {1 - 2 * level:.0%} interval")
+book.Tabs(views)
 
 # %% [markdown] caption="fig-more-series"
 # Four UK series with which the study illustrates the weaknesses of its methods.
@@ -225,17 +228,17 @@ book.Tabs(
 europe = pf.collect_predictions(
     pf.update_predictions(book.load("hub", data), "cqr_asymmetric", sort_quantiles=False, **study)
 )
-rest, asymmetric = europe[europe.location != "PL"], of("cqr_asymmetric")
+rest = europe[europe.location != "PL"]
+asymmetric = of("cqr_asymmetric")
 grids = {
     "UK models": (asymmetric, ["model", "quantile"]),
     "UK horizons": (asymmetric, ["horizon", "quantile"]),
     "Country by level": (rest, ["location_name", "quantile"]),
     "Country by horizon": (rest, ["location_name", "horizon"]),
 }
-book.Tabs(
-    {name: pf.plot_eval(pf.eval_methods(rows, by, confidence=None)) for name, (rows, by) in grids.items()}
-    | {"Countries": pf.plot_eval(pf.eval_methods(europe, "location_name"), heatmap=False)}
-)
+views = {name: pf.plot_eval(pf.eval_methods(rows, by, confidence=None)) for name, (rows, by) in grids.items()}
+views["Countries"] = pf.plot_eval(pf.eval_methods(europe, "location_name"), heatmap=False)
+book.Tabs(views)
 
 # %% [markdown] caption="fig-more-asymmetric"
 # The change in WIS from asymmetric CQR; below zero is better.

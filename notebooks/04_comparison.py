@@ -1,17 +1,14 @@
 # %% [markdown]
 # # Comparing and combining the methods
 #
-# We now have several ways to repair a forecast, and none is best everywhere. Must we choose? We fit a mixture
-# of them to each series, and compare them all.<study> The study concluded that such a mixture beats every single
-# method. **That result does not reproduce.** Solved exactly, it is worse than four of its five members on the study's UK
-# data.</study>
+# We now have several ways to repair a forecast, and none is best everywhere. Must we choose, or can we mix
+# them?<study> The study concluded that a mixture beats every single method. **That result does not reproduce.**</study>
 #
 # In this chapter you will learn
 #
 # - how a linear programme finds the best mixture of methods;
 # - why the mixture usually picks one method, and not always the best;
-# - how the methods compare, and how firm their order is;
-# - how to check a published optimum against a simple bound.
+# - how the methods compare, and how firm their order is.
 #
 # :::{note}
 # This chapter uses the published {term}`protocol`, `one_step`. {doc}`Chapter 6 <06_real_time>` works in real time.
@@ -30,7 +27,8 @@ import pandas as pd
 import postforecasts as pf
 from postforecasts import book
 
-uk, hub = book.load("uk", data), book.load("hub", data)
+uk = book.load("uk", data)
+hub = book.load("hub", data)
 study = {"cv_init_training": cv_init_training, "protocol": "one_step"}
 
 # %% tags=["remove-cell"]
@@ -42,20 +40,16 @@ location = book.example(hub, "location", location)
 # %% [markdown]
 # ## An ensemble of methods
 #
-# An {term}`ensemble` is a combination of forecasts, its *members*. Here the members are one forecast as adjusted by
-# different methods.
-#
-# Suppose that one method gives the 50% interval from 70 to 110, and another from 90 to 150. Give the second a weight
-# $w$ and the first $1 - w$, and average the bounds. At $w = 0.5$ that makes the interval from 80 to 130.
-# {numref}`fig-mixture` shows how each mixture would have scored on three outcomes: 80, 105 and 125.
+# An {term}`ensemble` is a combination of forecasts, its *members*. Suppose that one method gives the 50% interval from 70
+# to 110, and another from 90 to 150. Give the second a weight $w$ and the first $1 - w$, and average the bounds.
+# {numref}`fig-mixture` shows how each mixture would have scored on the outcomes 80, 105 and 125.
 
 # %% tags=["hide-input"]
-weights, outcomes = np.linspace(0, 1, 17), [80, 105, 125]
-first, second = np.array([70, 110]), np.array([90, 150])
-losses = [
-    pf.wis([(1 - w) * first + w * second] * 3, outcomes, [0.25, 0.75]).mean()
-    for w in weights
-]
+weights = np.linspace(0, 1, 17)
+losses = []
+for w in weights:
+    bounds = (1 - w) * np.array([70, 110]) + w * np.array([90, 150])
+    losses.append(pf.wis([bounds] * 3, [80, 105, 125], [0.25, 0.75]).mean())
 mixture = pd.DataFrame(
     {"Weight of the second method": weights, "Mean score (cases)": losses}
 )
@@ -68,15 +62,14 @@ book.diagrams.lines(mixture, *mixture.columns)
 # %% [markdown]
 # ### By hand
 #
-# Mixing the intervals 70–110 and 90–150 gives one from $70 + 20w$ to $110 + 40w$. As in {doc}`chapter 1 <01_data>`, its
-# score is $\alpha / 2 = 0.25$ times its width, plus the size of any miss. Over our three outcomes, the mean has three
-# terms.
+# The mixed interval runs from $70 + 20w$ to $110 + 40w$. As in {doc}`chapter 1 <01_data>`, its score is
+# $\alpha / 2 = 0.25$ times its width, plus the size of any miss.
 #
 # - The width costs $0.25\,(40 + 20w) = 10 + 5w$ each week.
 # - The outcome 125 lies above the interval by $15 - 40w$, until $w = 0.375$. That is one week in three.
 # - The outcome 80 lies below the interval by $20w - 10$, from $w = 0.5$ on. The outcome 105 is always inside.
 #
-# So with weight $w$ on the second interval, and $(x)_+$ for the larger of $x$ and 0, the mean score is
+# With $(x)_+$ for the larger of $x$ and 0, the mean score is
 #
 # $$
 # \begin{aligned}
@@ -97,25 +90,14 @@ assert np.allclose([min(losses), *losses[::16]], [11.9, 15, 18.3], atol=0.05)
 # %% [markdown]
 # ### A linear programme
 #
-# With five members we need a solver. A {term}`linear programme` minimises a linear function of some unknowns, subject to
-# linear equations and inequalities, and can be solved exactly.
+# A {term}`linear programme` minimises a linear function under linear constraints, and can be solved exactly. Equation
+# {eq}`eq-mixture` would be linear but for the two $(\cdot)_+$, so we make each an unknown of its own. Replace
+# $(15 - 40w)_+$ by $b$, and require $b \ge 15 - 40w$ and $b \ge 0$. That allows $b$ to be too large. But $b$ adds to the
+# score, so the solver pushes it down until it equals $(15 - 40w)_+$.
 #
-# Equation {eq}`eq-mixture` would be linear but for the two $(\cdot)_+$. So we make each an unknown of its
-# own. Replace $(15 - 40w)_+$ by $b$, and require
-#
-# $$
-# b \ge 15 - 40w \quad\text{and}\quad b \ge 0 .
-# $$
-#
-# These linear conditions allow $b$ to be too large. But $b$ adds to the score, so the solver pushes it down until it equals
-# $(15 - 40w)_+$.
-#
-# ### The general case
-#
-# Take one {term}`series` and one pair of levels. In training week $i$, with outcome $y_i$, member $j$ gives the bounds
-# $l_{ij}$ and $u_{ij}$. With weights $w_j$, the mixed bounds are $L_i = \sum_j w_j l_{ij}$ and
-# $U_i = \sum_j w_j u_{ij}$, which are linear in the weights. Each week gets two more unknowns: $a_i$ for its
-# {term}`overprediction`, and $b_i$ for its {term}`underprediction`. The programme is
+# Now take one {term}`series` and one pair of levels. In {term}`training` week $i$, with outcome $y_i$, member $j$ gives the
+# bounds $l_{ij}$ and $u_{ij}$. The mixed bounds are $L_i = \sum_j w_j l_{ij}$ and $U_i = \sum_j w_j u_{ij}$. With the
+# unknowns $a_i$ for {term}`overprediction` and $b_i$ for {term}`underprediction`, the programme is
 #
 # $$
 # \begin{aligned}
@@ -126,14 +108,12 @@ assert np.allclose([min(losses), *losses[::16]], [11.9, 15, 18.3], atol=0.05)
 # \end{aligned}
 # $$ (eq-ensemble)
 #
-# The last line keeps each mixed bound within the range of the members' bounds. The weights are fitted once, on the
-# {term}`training` weeks. The median is the original's, and the quantiles are sorted at the end.
+# The weights are fitted once. The median is the original's, and the quantiles are sorted at the end.
 #
 # ### In NumPy
 #
-# SciPy's `linprog` wants the unknowns in one vector, here $(w, a, b)$, and the inequalities in the form "matrix times
-# unknowns $\le$ limits". So we write them as $L_i - a_i \le y_i$ and $-U_i - b_i \le -y_i$. Unknowns are at
-# least zero by default.
+# SciPy's `linprog` wants the unknowns in one vector, here $(w, a, b)$, and keeps them at zero or more. It takes the other
+# inequalities as $L_i - a_i \le y_i$ and $-U_i - b_i \le -y_i$.
 
 # %%
 from scipy.optimize import linprog
@@ -148,13 +128,14 @@ def best_weights(lower, upper, y, alpha):
     return best.x[:size], best.fun / n
 
 
-lower, upper = np.tile([70, 90], (3, 1)), np.tile([110, 150], (3, 1))
+lower = np.tile([70, 90], (3, 1))
+upper = np.tile([110, 150], (3, 1))
 w, score = best_weights(lower, upper, np.array([80, 105, 125]), alpha=0.5)
 assert np.allclose(w, [0.625, 0.375]) and np.isclose(score, 11.875)
 
 # %% [markdown]
-# It finds our weight and our score. We check the package's faster `add_ensemble` against it on one UK series, with the
-# study's five members: two forms of CQR and three flavours of QSA. Weights can tie, so we compare scores.
+# We check the package's `add_ensemble` against it on one UK series, with the study's five members: two forms of CQR and three
+# of QSA. Weights can tie, so we compare scores.
 
 # %%
 members = list(book.ENSEMBLE_MEMBERS)
@@ -164,9 +145,8 @@ series = uk.query(
 updated = pf.update_predictions(
     series, members, cv_init_training=8, protocol="one_step"
 )
-training = pf.extract_training_set(
-    pf.add_ensemble(updated, sort_quantiles=False)
-)
+mixed = pf.add_ensemble(updated, sort_quantiles=False)
+training = pf.extract_training_set(mixed)
 q = training.pivot(
     index="target_end_date", columns=["quantile", "method"], values="prediction"
 ).sort_index(axis=1)
@@ -179,7 +159,7 @@ assert np.isclose(mine, pf.wis(theirs, y, [0.1, 0.9]).mean())
 # %% [markdown]
 # ## Case study: the UK
 #
-# We fit the five methods and their ensemble to every UK series. {numref}`fig-all-intervals` shows the study's example.
+# We fit the five methods and their ensemble to every UK series ({numref}`fig-all-intervals` and {numref}`tab-methods-uk`).
 
 # %%
 uk_methods = pf.collect_predictions(pf.update_predictions(uk, members, **study))
@@ -202,32 +182,17 @@ with_weights(uk_all.query("model == @uk_model"))
 
 # %% [markdown] caption="fig-all-intervals"
 # The 95% intervals of {{ uk_model }} for UK cases four weeks ahead, with each method's weight in the legend. The
-# methods disagree widely, and some reach below zero.
-
-# %% tags=["remove-cell", "study"]
-shown = pf.extract_training_set(uk_all).query("model == @uk_model")
-shown = shown.query("target_type == 'Cases' and horizon == 4")
-weight = (
-    pf.ensemble_weights(shown)
-    .query("quantile == 0.025")
-    .groupby("member")
-    .weight.first()
-)
-own = pf.score(shown, by_quantile=True).query("quantile == 0.025")
-own = own.groupby("method").wis.mean()
-
-# %% [markdown] tags=["study"]
-# The CQR intervals add hundreds of cases even to the small forecasts of June. The QSA intervals stay small there, and grow
-# enormous around the peak. Flexible QSA gets a weight of {{ weight.qsa_flexible:.2f }}, where the study's figure has two
-# weights near a half. Such weights are fragile: symmetric and flexible QSA score {{ own.qsa_flexible_symmetric:.2f }} and
-# {{ own.qsa_flexible:.2f }} in training, so any split between those two would do about as well.
+# methods disagree widely, and some reach below zero.<study> Flexible QSA gets all the weight, where the study's figure has two
+# weights near a half. In training it nearly ties with symmetric QSA, so any split between them would do as well.</study>
 
 # %% tags=["check", "active-py"]
-assert weight.qsa_flexible > 0.99
+shown = pf.extract_training_set(uk_all).query("model == @uk_model")
+shown = shown.query("target_type == 'Cases' and horizon == 4")
+weight = pf.ensemble_weights(shown).query("quantile == 0.025")
+assert weight.groupby("member").weight.first().qsa_flexible > 0.99
+own = pf.score(shown, by_quantile=True).query("quantile == 0.025")
+own = own.groupby("method").wis.mean()
 assert abs(own.qsa_flexible_symmetric - own.qsa_flexible) < 0.05
-
-# %% [markdown]
-# {numref}`tab-methods-uk` scores all the methods, on both sets of weeks.
 
 
 # %%
@@ -247,8 +212,7 @@ uk_scores
 # %% [markdown]
 # Before sorting, the ensemble cannot lose in training, since it could put all its weight on the best member. So only
 # {term}`validation` tests it.<study> There it is better than the original, but worse than plain CQR and every flavour of
-# QSA. The two best methods in training are the two worst in validation.</study> How firm is that order?
-# {numref}`fig-changes-uk` has the {term}`confidence intervals <confidence interval>`, and the rounds behind them.
+# QSA.</study> How firm is that order? {numref}`fig-changes-uk` has the {term}`confidence intervals <confidence interval>`.
 
 # %% tags=["hide-input"]
 uk_changes = pf.eval_methods(uk_all)
@@ -259,44 +223,43 @@ book.Tabs(
 
 # %% [markdown] caption="fig-changes-uk"
 # The WIS that the ensemble of methods saved in each UK round, and every method's change with its 95% confidence
-# interval.<study> Every interval includes zero.</study>
+# interval.<study> Every interval includes zero, so the order describes one summer and no more.</study>
 
 # %% [markdown] tags=["study"]
-# This record is too short for a reliable interval ({doc}`Appendix A <../book/appendix_intervals>`), and cannot show that
-# any method helps in general. The order describes one summer.
+# :::{admonition} The published ensemble does not reproduce
+# The study gives the ensemble a validation WIS of {{ book.published("ensemble"):.2f }}, the best of all. But by its own
+# table, the ensemble scores {{ book.published("ensemble", split="training"):.2f }} in training, and asymmetric CQR alone
+# {{ book.published("cqr_asymmetric", split="training"):.2f }}. An optimum cannot be worse than one of its candidates, so the
+# published weights do not solve problem {eq}`eq-ensemble`. {doc}`Appendix C <../book/appendix_solvers>` looks for the cause.
+# The study's other findings do not rest on this one.
+# :::
 
 # %% tags=["check", "active-py"]
-ranks = uk_scores.drop("original").rank().loc[["ensemble", "cqr_asymmetric"]]
-assert list(ranks["Validation WIS"]) == [5, 6] and list(
-    ranks["Training WIS"]
-) == [1, 2]
+ranks = uk_scores.drop("original").rank()
+assert ranks["Training WIS"].ensemble == 1
+assert list(ranks["Validation WIS"][["ensemble", "cqr_asymmetric"]]) == [5, 6]
 assert uk_changes.eval("relative_change < 0 and lower < 0 < upper").all()
 
 # %% [markdown]
 # ### The weights pick a winner
 #
-# We hoped for a blend, as in {numref}`fig-mixture`. But that curve has its minimum inside only because of a kink, where
-# a bound crosses an outcome. A few training weeks give few kinks, so the narrowest member that covers the outcomes often
-# gets all the weight.
-#
-# {numref}`tab-largest-weight` counts how often, and for which member. A *fit* is one set of weights, for one series and one
-# pair of levels.
+# The curve in {numref}`fig-mixture` has its minimum inside only because of a kink, where a bound crosses an outcome. A few
+# training weeks give few kinks, so one member often gets all the weight. {numref}`tab-largest-weight` counts how often, over
+# the *fits*, one for each series and pair of levels.
 
 # %% tags=["hide-input"]
-european = (  # one model at a time, to save memory
-    pf.add_ensemble(pf.update_predictions(forecasts, members, **study))
-    for _, forecasts in hub.groupby("model")
-)
-largest = {
-    "UK": book.largest_weights(uk_all),
-    "Europe": pd.concat(map(book.largest_weights, european)),
-}
-shares = {
-    name: {f"Over {w}": (fits.weight > w).mean() for w in (0.5, 0.9, 0.99)}
-    | {member: (fits.member == member).mean() for member in members}
-    for name, fits in largest.items()
-}
-shares = pd.DataFrame(shares).rename_axis("Largest weight")
+european = []
+for _, forecasts in hub.groupby("model"):  # one at a time, to save memory
+    updated = pf.update_predictions(forecasts, members, **study)
+    european.append(book.largest_weights(pf.add_ensemble(updated)))
+largest = {"UK": book.largest_weights(uk_all), "Europe": pd.concat(european)}
+
+shares = pd.DataFrame().rename_axis("Largest weight")
+for name, fits in largest.items():
+    for least in (0.5, 0.9, 0.99):
+        shares.loc[f"Over {least}", name] = (fits.weight > least).mean()
+    for member in members:
+        shares.loc[member, name] = (fits.member == member).mean()
 shares.map("{:.1%}".format)
 
 # %% [markdown] caption="tab-largest-weight"
@@ -305,8 +268,8 @@ shares.map("{:.1%}".format)
 # weight.</study>
 
 # %% [markdown] tags=["study"]
-# This explains the ensemble's modest result. The weights are fitted on the forecasts on which the members were fitted, so
-# they go to the members that {term}`overfit <overfitting>` most: asymmetric CQR and flexible QSA, which adjust each bound
+# This explains the modest result. The weights and the members are fitted on the same forecasts, so the weights
+# go to the members that {term}`overfit <overfitting>` most: asymmetric CQR and flexible QSA, which adjust each bound
 # separately. The study found the same two, and a weight above 0.9 in
 # {{ book.published("ensemble", "share_max_weight_over_0.9", "training"):.0% }} of its fits.
 
@@ -335,88 +298,27 @@ def grid(changes):
     return changes.pivot_table("relative_change", changes.columns[0], "method")
 
 
-by_model, by_target, by_horizon, by_level = map(grid, uk_parts.values())
+by_model = grid(uk_parts["Model"])
+by_horizon = grid(uk_parts["Horizon"])
+by_level = grid(uk_parts["Level"])
 baseline = by_model.max()
 
 # %% [markdown] tags=["study"]
 # Every method helps the four human forecasts, and none helps the baseline. All are better at four weeks, and most are
-# worse at one. So *what* is adjusted matters at least as much as *how*.
-#
-# Plain CQR and uniform QSA are never more than 2% worse. On the baseline, asymmetric CQR is
-# {{ baseline.cqr_asymmetric:verdict }}, flexible QSA {{ baseline.qsa_flexible:verdict }}, and the ensemble
-# {{ baseline.ensemble:verdict }}: it inherits the risks of its two heaviest members.
-#
-# The study finds that CQR helps in every group of its two comparison figures. We find it {{ baseline.cqr:verdict }} on the
-# baseline, and up to {{ by_level.cqr.max():verdict }} at the levels next to the median. Our overall score for CQR is the
-# published one, and we have not found the cause of this small difference.
+# worse at one. So *what* is adjusted matters at least as much as *how*. Plain CQR and uniform QSA are never more than 2%
+# worse, while the ensemble makes the baseline {{ baseline.ensemble:verdict }}. (The study has CQR better in every group. We
+# have not found the cause of that small difference.)
 
 # %% tags=["check", "active-py"]
 assert (by_model.filter(regex="^(?!EuroCOVIDhub)", axis=0) < 0).all(axis=None)
-assert (
-    by_model.idxmax() == "EuroCOVIDhub-baseline"
-).all() and baseline.min() > 0
+assert (by_model.idxmax() == "EuroCOVIDhub-baseline").all()
+assert baseline.min() > 0
 assert by_horizon.loc[4].max() < -0.05 and by_horizon.loc[1].median() > 0
-assert (
-    by_horizon.loc[1].idxmax() == by_horizon.loc[4].idxmin() == "qsa_flexible"
-)
-assert (
-    by_level.loc[0.01].max() < -0.25 and abs(by_level.cqr.idxmax() - 0.5) < 0.06
-)
-cells = pd.concat([by_model, by_target, by_horizon, by_level])
+assert by_horizon.loc[1].idxmax() == "qsa_flexible"
+assert by_horizon.loc[4].idxmin() == "qsa_flexible"
+assert by_level.loc[0.01].max() < -0.25
+cells = pd.concat(map(grid, uk_parts.values()))
 assert (cells[["cqr", "qsa_uniform"]] < 0.02).all(axis=None)
-
-# %% [markdown] tags=["study"]
-# ## The published ensemble does not reproduce
-#
-# The study's main conclusion is that the ensemble is the best method in the UK, with a validation WIS of
-# {{ book.published("ensemble"):.2f }}. We get {{ uk_scores["Validation WIS"].ensemble:.2f }}
-# ({numref}`tab-published-ensemble`).
-
-# %% tags=["hide-input", "study"]
-beside = pd.DataFrame(index=uk_scores.index)
-for split in ("Validation", "Training"):
-    printed = [
-        book.published(name, split=split.lower()) for name in beside.index
-    ]
-    beside[f"{split}, published"] = printed
-    beside[f"{split}, ours"] = uk_scores[f"{split} WIS"]
-beside
-
-# %% [markdown] caption="tab-published-ensemble" tags=["study"]
-# Published and regenerated WIS in the UK. In validation the ensemble is the best method in the study, and the second worst
-# here.
-
-# %% tags=["remove-cell", "study"]
-unsorted = pf.update_predictions(uk, members, sort_quantiles=False, **study)
-unsorted = pf.add_ensemble(unsorted, sort_quantiles=False)
-unsorted = book.scoreboard(unsorted, split="training").wis
-
-# %% [markdown] tags=["study"]
-# Data and scoring are not the cause, since the first four rows agree to within 0.01. The next two differ for the
-# reasons given in {doc}`chapter 3 <03_qsa>`. Nor is the study's solver, NLopt, a cause in itself: on problem
-# {eq}`eq-ensemble` it reaches nearly our scores ({doc}`Appendix C <../book/appendix_solvers>`).
-#
-# The telling number is the published *training* score, {{ book.published("ensemble", split="training"):.2f }}. All
-# the weight on asymmetric CQR is one of the mixtures allowed, and by the study's own table that scores
-# {{ book.published("cqr_asymmetric", split="training"):.2f }}. An optimum cannot be worse than one of its candidates. The
-# study may have mixed unsorted quantiles, which score worse, but the exact mixture of those still reaches
-# {{ unsorted.ensemble:.2f }}. So the published weights do not solve the problem as it is stated.
-#
-# The authors' code used ISRES, a random search in NLopt, on a weighted sum of the members' scores. Stopped after
-# 10,000 evaluations, that search can leave weights that sum to well below one. Such weights shrink the forecasts,
-# which helps in weeks when nearly everyone predicted too much. This is a likely cause, and not a proven one. Exercise 4.2
-# tests the idea.
-#
-# The study's other findings do not rest on this one, which we can check only because the authors published their code and
-# training scores.
-
-# %% tags=["check", "active-py"]
-theirs, ours = beside.filter(like="published"), beside.filter(like="ours")
-assert theirs["Validation, published"].idxmin() == "ensemble"
-assert np.allclose(theirs[:4], ours[:4], rtol=0, atol=0.01)
-training = theirs["Training, published"]
-assert unsorted.cqr_asymmetric > training.cqr_asymmetric
-assert training.ensemble > 1.1 * max(unsorted.ensemble, training.cqr_asymmetric)
 
 # %% [markdown]
 # ## Case study: Europe
@@ -445,8 +347,7 @@ hub_scores
 
 # %% [markdown]
 # The ensemble is {{ change.relative_change:verdict }} (95% interval:
-# {{ book.verdict_interval(change.lower, change.upper) }}).<study> It is better in every round, though so short a run
-# could be luck. This time the best member in training is also the best in validation, and the ensemble still does not
+# {{ book.verdict_interval(change.lower, change.upper) }}).<study> This time the best member in training is also the best in validation, and the ensemble still does not
 # beat it.</study> {numref}`fig-methods-europe` shows where the changes lie.
 
 # %%
@@ -461,16 +362,15 @@ book.Tabs({name: pf.plot_eval(rows) for name, rows in hub_parts.items()})
 by_model = grid(hub_parts["Model"])
 
 # %% [markdown] tags=["study"]
-# The gain is not shared evenly. The ensemble of methods makes ILM-EKF {{ by_model.ensemble["ILM-EKF"]:verdict }}, but the
-# hub's own ensemble {{ by_model.ensemble["EuroCOVIDhub-ensemble"]:verdict }} and its baseline
-# {{ by_model.ensemble["EuroCOVIDhub-baseline"]:verdict }}. Plain CQR gains far less on average, but it alone helps all six
-# models. A single team may well prefer that.
+# The gain is uneven. The ensemble of methods makes ILM-EKF {{ by_model.ensemble["ILM-EKF"]:verdict }}, but the hub's own
+# ensemble {{ by_model.ensemble["EuroCOVIDhub-ensemble"]:verdict }}. Plain CQR gains far less on average, but it alone helps all
+# six models.
 
 # %% tags=["check", "active-py"]
 wis = hub_scores.filter(like="WIS")
 assert (wis.loc[members].idxmin() == "qsa_flexible").all()
 validation = wis["Validation WIS"]
-assert validation.idxmax() == "original" and change.upper == 0
+assert validation.idxmax() == "original"
 assert 1 < validation.ensemble / validation.qsa_flexible < 1.02
 assert shares.Europe.qsa_flexible > 0.5
 assert by_model.columns[(by_model < 0).all()].tolist() == ["cqr"]
@@ -483,8 +383,7 @@ assert hub.forecast_date.nunique() > 2 * uk.forecast_date.nunique()
 # - Weights that are fitted where the members were fitted reward overfitting. Use each member's record out of sample, as
 #   in {doc}`chapter 6 <06_real_time>`.
 # - An optimum is never worse in training than its best member. That is a cheap check on any solver.<study>
-# - By the study's own table, its winning ensemble fails that check, and does not reproduce. On neither data set does
-#   the exact ensemble beat its best member in validation.</study>
+# - On neither data set does the ensemble beat its best member in validation.</study>
 #
 # ## Exercises
 #
@@ -507,23 +406,20 @@ assert plain["Validation WIS"].item() < uk_scores["Validation WIS"].ensemble
 
 # %% [markdown]
 # :::{admonition} Exercise 4.2
-# Multiply all the original UK forecasts by 0.9, as weights that sum to 0.9 would. How do the two scores change?
+# A colleague's solver returns the weights 0.2 and 0.8 for {numref}`fig-mixture`. Without solving the problem, show that it
+# has not converged.
 # :::
 
 # %% tags=["solution"]
-original = uk_methods.query("method == 'original'")
-smaller = original.assign(prediction=0.9 * original.prediction)
-shrunk = both_splits({"original": original, "Times 0.9": smaller})
-shrunk
+for w in (0, 0.8, 1):
+    bounds = [70 + 20 * w, 110 + 40 * w]
+    print(w, pf.wis([bounds] * 3, [80, 105, 125], [0.25, 0.75]).mean().round(1))
 
-# %% [markdown] tags=["solution", "study"]
-# Training gets worse and validation better, the same pattern as in the published ensemble. The forecasts
-# happened to be too low in training, and too high afterwards. The factor is arbitrary, so its
-# nearness to the published score proves nothing.
+# %% [markdown] tags=["solution"]
+# That mixture scores 16, and the first member alone 15.
 
 # %% tags=["check", "active-py"]
-difference = shrunk.loc["Times 0.9"] - shrunk.loc["original"]
-assert difference["Training WIS"] > 0 > difference["Validation WIS"]
+assert np.isclose(np.interp(0.8, weights, losses), 16)
 
 # %% [markdown]
 # :::{admonition} Exercise 4.3
@@ -532,10 +428,10 @@ assert difference["Training WIS"] > 0 > difference["Validation WIS"]
 # :::
 
 # %% tags=["solution"]
-best = [
-    best_weights(lower, upper, np.array([80, 105, y]), 0.5)[0][1]
-    for y in (105, 145)
-]
+best = []
+for last in (105, 145):
+    w, _ = best_weights(lower, upper, np.array([80, 105, last]), alpha=0.5)
+    best.append(w[1])
 print(np.abs(best).round(3))
 
 # %% [markdown] tags=["solution"]
