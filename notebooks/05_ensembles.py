@@ -2,9 +2,8 @@
 # # Ensembles of models
 #
 # So far we have repaired one model at a time. A {term}`hub` has many, and they err in different ways. Is it better to
-# pick the best, to average them, or to weight them by their record? A combination of forecasts is an {term}`ensemble`,
-# and the models in it are its *members*. We regenerate the lesson on ensembles in the NFIDD course {cite:p}`nfidd`, and
-# then take its ensembles to the European hub.
+# pick the best, to average them, or to weight them by their record? We regenerate the lesson on
+# {term}`ensembles <ensemble>` in the NFIDD course {cite:p}`nfidd`, and then take its ensembles to the European hub.
 #
 # In this chapter you will learn
 #
@@ -39,8 +38,7 @@ origin = book.example(samples, "forecast_date", origin)
 #
 # The course simulates an outbreak, and counts the *onsets*: the people whose symptoms begin on each day
 # ({numref}`fig-onsets`). Once a week, three models forecast the next 14 days. The course calls the forecast date the
-# *origin*. There are {{ len(origins) }} origins, from day {{ origins[0] }} to day {{ origins[-1] }}, and the
-# {term}`horizon` is counted in days.
+# *origin*, and there are {{ len(origins) }} of them.
 
 # %% tags=["hide-input"]
 curve = onsets.rename_axis("Day").reset_index(name="Onsets")
@@ -72,7 +70,7 @@ draws[["sample", "prediction", "true_value"]].head(3).astype(int)
 # %% [markdown]
 # Hubs ask for {term}`quantiles <quantile>` instead. To find the quantile at {term}`level` 0.25, sort the samples and go a
 # quarter of the way along. The course keeps five levels, which give the median and the central 50% and 90% intervals
-# ({numref}`tab-quantiles`).
+# ({numref}`tab-quantiles` and {numref}`fig-members`).
 
 # %%
 levels = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -85,36 +83,24 @@ example.rename(columns="{:.0%}".format)
 # %% [markdown] caption="tab-quantiles"
 # Three models' quantiles for day {{ origin + 14 }}, when there were {{ onsets[origin + 14]:.0f }} onsets.
 
-# %% [markdown]
-# {numref}`fig-members` draws whole forecasts.
-
 
 # %% tags=["hide-input"]
 def views(*forecasts):
     """One origin and all of them, on natural and log axes."""
-    return {
-        name + ", log" * log: pf.plot_forecasts(
-            pd.concat(forecasts), forecast_dates=on, log=log, unit="Onsets"
-        )
-        for name, on in {f"Day {origin}": [origin], "All": None}.items()
-        for log in (False, True)
-    }
+    rows = pd.concat(forecasts)
+    charts = {}
+    for name, dates in {f"Day {origin}": [origin], "All": None}.items():
+        shown = {"forecast_dates": dates, "unit": "Onsets"}
+        charts[name] = pf.plot_forecasts(rows, **shown)
+        charts[f"{name}, log"] = pf.plot_forecasts(rows, log=True, **shown)
+    return charts
 
 
 book.Tabs(views(models))
 
 # %% [markdown] caption="fig-members"
 # Three models' medians, with 50% and 90% intervals, and the outcomes as points.<study> On day 57 the mechanistic model
-# is much the sharpest.</study>
-
-# %% [markdown]
-# :::{admonition} For the class
-# When do the models of {numref}`fig-members` differ most?
-# :::
-
-# %% [markdown] tags=["solution"]
-# Around the peak. A model that extends the trend overshoots when growth stops, and the large counts there dominate the
-# scores.
+# is much the sharpest. The models differ most around the peak.</study>
 
 # %% tags=["check", "active-py"]
 medians = models.query("quantile == 0.5").groupby(["forecast_date", "horizon"])
@@ -122,45 +108,10 @@ assert abs(medians.prediction.agg(np.ptp).idxmax()[0] - onsets.idxmax()) <= 14
 assert (example[0.95] - example[0.05]).idxmin() == "More mechanistic"
 
 # %% [markdown]
-# ### From CRPS to WIS
-#
-# The usual score for samples is the continuous ranked probability score ({term}`CRPS`). It is the
-# {term}`pinball loss` $\rho_\tau$, doubled and averaged over *every* level $\tau$. {term}`WIS` is the same average over
-# the $N$ levels that we kept. With outcome $y$ and quantiles $q_\tau$,
-#
-# $$
-# \begin{aligned}
-# \text{CRPS} &= \int_0^1 2\rho_\tau(y - q_\tau)\, d\tau, \\
-# \text{WIS} &= \frac1N \sum_{k=1}^N 2\rho_{\tau_k}(y - q_{\tau_k}).
-# \end{aligned}
-# $$ (eq-crps)
-#
-# We can test equation {eq}`eq-crps`, because CRPS is also the mean distance from a sample to the outcome, less half the
-# mean distance between two samples {cite:p}`gneiting2007`.
-
-# %%
-x, y = draws.prediction.to_numpy(), onsets[origin + 14]
-crps = np.abs(x - y).mean() - np.abs(x - x[:, None]).mean() / 2
-
-grids = levels, pf.HUB_LEVELS, np.arange(1, 1000) / 1000
-wis = [pf.wis([np.quantile(x, at)], [y], at).item() for at in grids]
-print(f"CRPS {crps:.2f}; WIS on 5, 23 and 999 levels", np.round(wis, 2))
-
-# %% [markdown]
-# With many evenly spaced levels the two agree.<study> The course's five come close by luck. The hubs' 23 fall short,
-# because more of them lie in the tails, where this forecast loses little.</study> So compare only scores that use the
-# same levels.
-
-# %% tags=["check", "active-py"]
-off = wis / crps - 1
-assert off[1] < -0.05 and abs(off[0]) < 0.02 and abs(off[2]) < 0.002
-
-# %% [markdown]
 # ### How the members score
 #
-# {numref}`tab-members` gives WIS and its three parts. {term}`Bias` runs from −1, if every outcome lies above all the
-# quantiles, to 1, if every outcome lies below them. Then come the {term}`coverage` of the two intervals, and the mean
-# absolute error of the median.
+# {numref}`tab-members` gives the scores of {doc}`chapter 1 <01_data>`. {term}`WIS` depends on the levels that are kept, so
+# compare only scores that use the same ones.
 
 
 # %%
@@ -178,10 +129,8 @@ members
 
 # %% [markdown] tags=["study"]
 # The mechanistic model has half the WIS of the others, though it is the worst calibrated: its 90% intervals cover
-# {{ members.interval_coverage_90["More mechanistic"]:.0% }}. The statistical model has no bias, yet much overprediction.
-# It is too low as often as too high, but too high when the counts are large.
-#
-# A few forecasts decide this ranking ({numref}`fig-by-origin`).
+# {{ members.interval_coverage_90["More mechanistic"]:.0% }}. A few forecasts decide this ranking
+# ({numref}`fig-by-origin`).
 
 # %% tags=["hide-input"]
 record = pf.score(models).pivot_table("wis", "forecast_date", "model")
@@ -202,25 +151,23 @@ assert members.index[0] == "More mechanistic" and members.index[-1] == weakest
 assert 1.9 < members.wis.iloc[1] / members.wis.iloc[0] < 2.1
 assert (members.overprediction > 3 * members.underprediction).iloc[1:].all()
 assert (members.interval_coverage_90 - 0.9).abs().idxmax() == "More mechanistic"
-assert abs(members.bias["More statistical"]) < 0.01
 assert record.idxmax()[[weakest, "More statistical"]].tolist() == [85, 85]
 assert "More mechanistic" not in set(record.idxmin(axis=1)[[22, 29, 113, 120]])
 
 # %% [markdown]
 # ## Unweighted ensembles
 #
-# The simplest way to combine the outbreak's three models is level by level. If member $m$ has weight $w_m$ and puts
-# level $\tau$ at $q_{\tau, m}$, the {term}`Vincent average` {cite:p}`genest1992` puts it at
+# The simplest way to combine models, the ensemble's *members*, is level by level. If member $j$ has weight $w_j$ and puts
+# level $\tau$ at $q_{\tau, j}$, the {term}`Vincent average` {cite:p}`genest1992` puts it at
 #
 # $$
 # \begin{gathered}
-# q_\tau = \sum_m w_m\, q_{\tau, m}, \\
-# w_m \ge 0, \quad \textstyle\sum_m w_m = 1.
+# q_\tau = \sum_j w_j\, q_{\tau, j}, \\
+# w_j \ge 0, \quad \textstyle\sum_j w_j = 1.
 # \end{gathered}
 # $$ (eq-quantile-average)
 #
 # With equal weights this is the *mean ensemble*. The *median ensemble* takes the middle member at each level instead.
-# Each member's quantiles rise with the level, so their mean and their median do too.
 #
 # **By hand.** Three models put the 95% quantile at 100, 120 and 500. The mean ensemble puts it at 240, and the median
 # ensemble at 120. The mean follows an outlier even if it is wrong, and the median ignores one even if it is right.
@@ -236,7 +183,8 @@ def as_array(forecasts, column="prediction"):
     return values.reshape(len(origins), 14, len(levels), -1)
 
 
-q, y = as_array(models), as_array(models, "true_value")[..., :1]
+q = as_array(models)
+y = as_array(models, "true_value")[..., :1]
 mean = pf.ensemble_models(models, "mean")
 median = pf.ensemble_models(models, "median")
 
@@ -256,9 +204,11 @@ book.among_members(models.query(chosen), both, "Onsets")
 # %%
 names = sorted(models.model.unique())
 kept = [name for name in names if name != weakest]
-filtered, filtered_mean = (
-    pf.ensemble_models(models, how.lower(), models=kept, name=f"{how} filtered")
-    for how in ("Median", "Mean")
+filtered = pf.ensemble_models(
+    models, "median", models=kept, name="Median filtered"
+)
+filtered_mean = pf.ensemble_models(
+    models, "mean", models=kept, name="Mean filtered"
 )
 assert np.allclose(as_array(filtered), as_array(filtered_mean))
 
@@ -280,18 +230,13 @@ plain
 # %% [markdown]
 # A member picked at random would score {{ members.wis.mean():.2f }} on average.<study> The mean is better, but the median
 # is worse, because the two weak members make the same mistake: when both overshoot the peak, one of them is the middle
-# member. Filtering raises the good model's weight from a third to a half, which mostly lowers
-# overprediction. That ensemble has a worse WIS than the mechanistic model, but better coverage.</study>
+# member.</study>
 
 # %% tags=["check", "active-py"]
 assert plain.index[0] == "More mechanistic"
 assert list(plain.index[3:5]) == ["Mean ensemble", "Median ensemble"]
 assert plain.wis["Median ensemble"] > members.wis.mean()
 assert names[q[origins == 85, -1, 2].argmin()] == "More mechanistic"
-gain = plain.loc["Mean ensemble"] - plain.loc["Median filtered"]
-assert gain.overprediction > gain.wis / 2 > 0
-off = (plain.interval_coverage_90 - 0.9).abs()
-assert off["Median filtered"] < off["More mechanistic"]
 
 # %% [markdown]
 # :::{admonition} For the class
@@ -300,24 +245,22 @@ assert off["Median filtered"] < off["More mechanistic"]
 # :::
 
 # %% [markdown] tags=["solution"]
-# It cannot. Medians of 80 and 120 miss an outcome of 110 by 20 on average. Their mean misses by 10, because errors on
-# opposite sides cancel. At an outcome of 130 nothing cancels, and both figures are 30. The pinball loss is
-# {term}`convex`: the loss of an average is at most the average loss. The median ensemble has no such guarantee.
+# It cannot, because the {term}`pinball loss` is {term}`convex`: the loss of an average is at most the average loss. Medians of
+# 80 and 120 miss an outcome of 110 by 20 on average, and their mean misses by 10. The median ensemble has no such guarantee.
 #
 # We chose the model to drop with hindsight. The next two ensembles use only past scores.
 
 # %% [markdown]
 # ## Weights from past scores
 #
-# *Inverse WIS* weighting gives each member $m$ a weight in proportion to one over its recent mean WIS, $S_m$:
+# *Inverse WIS* weighting gives each member $j$ a weight in proportion to one over its recent mean WIS, $S_j$:
 #
 # $$
-# w_m = \frac{1 / S_m}{\sum_k 1 / S_k}.
+# w_j = \frac{1 / S_j}{\sum_k 1 / S_k}.
 # $$ (eq-inverse-wis)
 #
 # Scores of 2, 4 and 4 give the weights 1/2, 1/4 and 1/4. Which scores may we use? Last week's forecast still reaches
 # into the future, so the course uses the one from 14 days ago. The first two origins have none, and get equal weights.
-# Here are equations {eq}`eq-inverse-wis` and {eq}`eq-quantile-average` for all origins at once.
 
 # %%
 tau = levels[:, None]
@@ -355,52 +298,34 @@ book.Tabs(tabs | views(models, inverse))
 # %% [markdown]
 # The weights never reach zero, and they describe the outbreak of two weeks ago.<study> That is why they gain so little.
 # The weights for day 85, when it mattered most, came from the mechanistic model's worst forecast. So it got the *least*
-# weight, {{ weights["More mechanistic"][85]:.2f }}. Its highest, {{ weights["More mechanistic"][99]:.2f }}, came on day
-# 99, after the peak.</study>
+# weight, {{ weights["More mechanistic"][85]:.2f }}.</study>
 
 # %% tags=["check", "active-py"]
-assert (
-    0.95 < scores.wis["Inverse WIS ensemble"] / plain.wis["Mean ensemble"] < 1
-)
+ratio = scores.wis["Inverse WIS ensemble"] / plain.wis["Mean ensemble"]
+assert 0.95 < ratio < 1
 assert weights.loc[85].idxmin() == "More mechanistic"
-assert weights["More mechanistic"].idxmax() == 99
 assert record["More mechanistic"].idxmax() == 71
 
 # %% [markdown]
 # ## Quantile regression averaging
 #
-# *Quantile regression averaging* ({term}`QRA`) fits the weights of the outbreak's three models together.
+# Inverse WIS judges each member alone. If one is always 10 too high and another 30 too high, they get 3/4 and 1/4, though the
+# second can only make the first worse.
 #
-# Inverse WIS judges each member alone. Suppose that one is always 10 too high, and another 30 too low. They get 3/4 and
-# 1/4, and their errors happen to cancel. Now let the second be 30 too *high*. It gets the same quarter, though it can
-# only make the first worse. The best weights are 1 and 0.
-#
-# QRA chooses the weights that would have given the *ensemble* the lowest pinball loss $\rho$. Let $i$ run over the past
-# origins, horizons and levels, with level $\tau_i$, outcome $y_i$ and member $m$'s quantile $q_{i, m}$. QRA solves
+# *Quantile regression averaging* ({term}`QRA`) chooses the weights that would have given the *ensemble* the lowest pinball
+# loss $\rho$. Let $i$ run over the past origins, horizons and levels, with level $\tau_i$, outcome $y_i$ and member $j$'s
+# quantile $q_{i, j}$. With weights that are at least zero and sum to one, QRA solves
 #
 # $$
-# \min_w \; \sum_i \rho_{\tau_i}\Big(y_i - \sum_m w_m\, q_{i, m}\Big),
+# \min_w \; \sum_i \rho_{\tau_i}\Big(y_i - \sum_j w_j\, q_{i, j}\Big) .
 # $$ (eq-qra)
 #
-# with weights $w_m$ that are at least zero and sum to one.
+# As in {doc}`chapter 4 <04_comparison>`, this is a {term}`linear programme`. Write each error as $b_i - a_i$, with both parts
+# at least zero, and charge $\tau_i b_i + (1 - \tau_i)\,a_i$. An error of 5 could be $5 - 0$ or $7 - 2$, but the second costs
+# more. So at the optimum one part is zero, and the charge is the pinball loss.
 #
-# As in {doc}`chapter 4 <04_comparison>`, we make equation {eq}`eq-qra` a {term}`linear programme`. Write each error as
-# $b_i - a_i$, where $b_i$ is how far the outcome lies above the ensemble's quantile, and $a_i$ how far below. The pinball
-# loss charges $\tau_i$ a unit for the first, and $1 - \tau_i$ for the second:
-#
-# $$
-# \begin{aligned}
-# \min \;\; & \textstyle\sum_i \big[\tau_i b_i + (1 - \tau_i)\, a_i\big] \\
-# \text{with} \;\; & \textstyle\sum_m w_m q_{i, m} + b_i - a_i = y_i, \\
-# & \textstyle\sum_m w_m = 1, \quad w, a, b \ge 0.
-# \end{aligned}
-# $$ (eq-qra-programme)
-#
-# An error of 5 could be written as $5 - 0$ or as $7 - 2$, but the second costs more. So at the optimum one of each pair
-# is zero, and the cost in {eq}`eq-qra-programme` is the pinball loss.
-#
-# SciPy's `linprog` takes the unknowns as one vector, here $(w, b, a)$. The course learns from the last three origins, on
-# the days that have already come. These are the weights for day {{ origin }}.
+# The unknowns are $(w, b, a)$. The course learns from the last three origins, on the days that have already come. These are
+# the weights for day {{ origin }}.
 
 # %%
 from scipy.optimize import linprog
@@ -433,10 +358,9 @@ by_horizon = pf.ensemble_models(
 )
 fitted = pf.ensemble_weights(qra)
 learnt = fitted.pivot_table("weight", "forecast_date", "member")
-mine, theirs = (
-    pf.wis(q[past] @ one, y[past][:, 0, 0], levels).sum()
-    for one in (w, learnt.loc[origin].to_numpy())
-)
+outcomes = y[past][:, 0, 0]
+mine = pf.wis(q[past] @ w, outcomes, levels).sum()
+theirs = pf.wis(q[past] @ learnt.loc[origin].to_numpy(), outcomes, levels).sum()
 assert np.isclose(mine, theirs)
 
 # %% tags=["hide-input"]
@@ -449,47 +373,37 @@ book.Tabs(tabs | views(models, inverse, qra, by_horizon))
 # altogether.<study> It settles on the mechanistic model.</study>
 
 # %% [markdown]
-# The weights jump from week to week. The loss is made of straight pieces, so its lowest point is at a corner, and a little
-# new data can move it to another.
+# The weights jump from week to week, because the loss is lowest at a corner, and a little new data can move it to
+# another.<study> (The lesson's commentary has QRA end on the random walk, but its table of scores matches our weights.)</study>
+#
+# QRA needs a history, so {numref}`fig-scores` starts on day {{ origins[1] }}, and a week later for QRA by horizon. It also
+# scores $\log(x + 1)$ of the quantiles and outcomes. On that scale an error is roughly a ratio, so the peak no longer
+# dominates {cite:p}`bosse2023`.
 
-# %% tags=["study", "remove-cell"]
-swapped = as_array(qra).copy()
-swapped[-1, ..., 0] = q[-1, ..., names.index(weakest)]
-as_fitted, as_told = (
-    pf.wis(one[1:].reshape(-1, 5), y[1:, :, 0].ravel(), levels).mean()
-    for one in (as_array(qra), swapped)
-)
-figures = book.published_figures().query(
-    "dataset == 'course' and metric == 'wis'"
-)
-printed = figures.set_index("method").value["Quantile Regression Average"]
-
-# %% [markdown] tags=["study"]
-# :::{admonition} The lesson describes another ending
-# Its commentary says that QRA ends wholly on the random walk. But its own table gives QRA a WIS of {{ printed:.6f }}, and
-# our weights give {{ as_fitted:.6f }}. Giving just the last origin to the random walk would make that
-# {{ as_told:.6f }}. So the lesson's code found our weights, and the commentary may date from an earlier run. The random
-# walk does beat the mechanistic model on days 113 and 120, but the last fit also learns from its far larger loss on day
-# 106 ({numref}`fig-by-origin`).
-# :::
 
 # %% tags=["check", "active-py"]
-assert abs(as_fitted - printed) < 1e-6 and abs(as_told - as_fitted) > 0.01
-assert learnt["More mechanistic"].loc[106:].min() > 0.99
-lead = record[weakest] - record["More mechanistic"]
-assert lead[[113, 120]].max() < 0 < lead[[106, 113, 120]].sum()
+def mean_wis(quantiles):
+    return pf.wis(
+        quantiles[1:].reshape(-1, 5), y[1:, :, 0].ravel(), levels
+    ).mean()
 
-# %% [markdown]
-# QRA needs a history, so the course scores from day {{ origins[1] }} on, and QRA by horizon from a week later.
-# {numref}`fig-scores` does the same, and adds the log scale of the next section.
+
+as_told = as_array(qra).copy()
+as_told[-1, ..., 0] = q[-1, ..., names.index(weakest)]
+printed = book.published_figures().query(
+    "dataset == 'course' and metric == 'wis'"
+)
+printed = printed.set_index("method").value["Quantile Regression Average"]
+assert abs(mean_wis(as_array(qra)) - printed) < 1e-6
+assert abs(mean_wis(as_told) - printed) > 0.01
+assert learnt["More mechanistic"].loc[106:].min() > 0.99
 
 # %%
 later = by_horizon[by_horizon.forecast_date >= origins[2]]
 everything = pd.concat([models, mean, median, filtered, inverse, qra, later])
 logs = pf.transform_forecasts(everything, "log", offset=1)
-natural, logged = (
-    ranking(rows, since=origins[1]) for rows in (everything, logs)
-)
+natural = ranking(everything, since=origins[1])
+logged = ranking(logs, since=origins[1])
 
 # %% tags=["hide-input"]
 alike = ranking(everything, since=origins[2]).wis
@@ -509,28 +423,15 @@ book.Tabs(tabs)
 # QRA is {{ natural.wis["QRA"] / natural.wis["Mean ensemble"] - 1:verdict }} than the mean, because it can drop the weak
 # members. Its coverage is worse, as it inherits the mechanistic model's narrow intervals. Weights by horizon gain less:
 # each of their 14 fits has at most three outcomes.
+#
+# On the log scale, QRA is {{ logged.wis["QRA"] / logged.wis["Mean ensemble"] - 1:verdict }} than the mean. It learnt what
+# works at the peak, and kept to that in the last weeks. Train an ensemble on the scale on which it will be judged.
 
 # %% tags=["check", "active-py"]
 best = ["More mechanistic", "Median filtered", "QRA", "QRA by horizon"]
 assert list(natural.index[:4]) == list(alike.index[:4]) == best
 covers = natural.interval_coverage_90
 assert covers["QRA"] < covers["Mean ensemble"] - 0.05
-
-# %% [markdown]
-# ### On the log scale
-#
-# WIS is measured in onsets, so the peak dominates it: missing 150 by a tenth costs as much as missing 5 by a factor of
-# four. If we score $\log(x + 1)$ of quantiles and outcomes, an error becomes roughly a ratio, and all weeks count alike
-# {cite:p}`bosse2023`. The 1 keeps a count of zero finite.
-
-# %% [markdown] tags=["study"]
-# On that scale ({numref}`fig-scores`) the filtered ensemble beats every member, and QRA is
-# {{ logged.wis["QRA"] / logged.wis["Mean ensemble"] - 1:verdict }} than the plain mean. QRA learnt what works at the peak,
-# and kept to the mechanistic model in the last weeks, when the others were often better. Train an ensemble on the scale on
-# which it will be judged.
-
-# %% tags=["check", "active-py"]
-assert logged.index[0] == "Median filtered"
 for table in logged, ranking(logs, since=113):
     assert table.wis["QRA"] > table.wis["Mean ensemble"]
 
@@ -552,8 +453,7 @@ for table in logged, ranking(logs, since=113):
 # passes one half. The quantiles 100, 120 and 500, with weights 0.6, 0.2 and 0.2, give 100.
 #
 # The {term}`linear pool` averages probabilities instead of quantiles. If one member gives a 90% chance to fewer than 100
-# cases, and another 10%, the pool gives 50%. In {numref}`fig-pool` the Vincent average is taken from side to side, and
-# the pool from top to bottom, so the pool widens when members disagree.
+# cases, and another 10%, the pool gives 50%. So it widens when members disagree ({numref}`fig-pool`).
 
 # %% tags=["hide-input"]
 from scipy.stats import norm
@@ -580,10 +480,8 @@ book.diagrams.lines(curves, *axes.values(), "model")
 # %%
 hub = book.load("hub", data, complete=False)
 hub = hub.drop(columns=["location_name", "population"])
-official, baseline = (
-    book.example(hub, "model", f"EuroCOVIDhub-{name}")
-    for name in ("ensemble", "baseline")
-)
+official = book.example(hub, "model", "EuroCOVIDhub-ensemble")
+baseline = book.example(hub, "model", "EuroCOVIDhub-baseline")
 
 
 def teams():
@@ -626,13 +524,12 @@ book.Tabs({"Change": pf.plot_eval(changes, heatmap=False), "Scores": table})
 # %% [markdown] tags=["study"]
 # This reverses the course's result: the median scores {{ standings.wis["Median"]:.1f }} and the mean
 # {{ standings.wis["Mean"]:.1f }}. Here the danger is a single extreme member. One forecast that is a hundred times too
-# high makes a mean of ten about eleven times too high, and moves the median by one place. Inverse WIS weights only reduce
-# the harm. QRA, which can drop a member, comes closer, but a member's record need not warn of its next failure. Weighting
-# the median adds little.
+# high makes a mean of ten about eleven times too high, and moves the median by one place. Weights only reduce the harm, since
+# a member's record need not warn of its next failure. Weighting the median changes little here. Over the hub's first year, the weighted
+# median of {cite:t}`sherratt2023` was never better than the plain one, and was worse at three and four weeks.
 #
-# The comparison is not quite like for like. The hub used the submissions that it had accepted each week, and we use every
-# complete forecast in its archive. It also took the mean until 26 July 2021, and only then the median
-# {cite:p}`sherratt2023`.
+# The hub's own ensemble is not quite like for like. It used only the submissions that it had accepted, and took the mean
+# until 26 July 2021.
 
 # %% tags=["check", "active-py"]
 grid = changes.pivot_table("relative_change", "method", "target_type")
@@ -655,11 +552,16 @@ def repair(forecasts):
     return pf.update_predictions(forecasts, "auto")["auto"][list(hub)]
 
 
+members_first = {"Mean": [], "Median": []}
+for part in map(repair, teams()):
+    for name, parts in members_first.items():
+        parts.append(combine([part], name.lower()))
+
 results = {}
-for name in ("Mean", "Median"):
-    before = combine(map(repair, teams()), name.lower())
-    after, both = repair(ensembles[name]), repair(before)
-    orders = {"before": before, "after": after, "both": both}
+for name, parts in members_first.items():
+    before = pd.concat(parts)
+    after = repair(ensembles[name])
+    orders = {"before": before, "after": after, "both": repair(before)}
     contest = book.against(ensembles[name], orders, scores=True)
     covered = book.scoreboard(contest).interval_coverage_90
     results[name] = pf.eval_methods(contest).set_index("method").join(covered)
@@ -667,8 +569,8 @@ order = pd.concat(results, names=["Ensemble", "Post-processed"])
 order[["wis", "relative_change", "lower", "upper", "interval_coverage_90"]]
 
 # %% [markdown] caption="tab-order"
-# Post-processing European forecasts before combining, after it, or both, against the plain ensemble; below zero is
-# better.<study> The mean gets a few per cent better, and the median hardly changes.</study>
+# Post-processing European forecasts before combining, after it, or both, against the plain
+# ensemble.<study> The mean gets a few per cent better, and the median hardly changes.</study>
 
 # %% [markdown] tags=["study"]
 # Every interval includes zero. What evidence there is favours repairing the members, which also
@@ -684,8 +586,7 @@ gap = (order.interval_coverage_90 - 0.9).abs().unstack()
 assert (gap.before < gap.after).all()
 
 # %% [markdown]
-# Can weights and post-processing together beat the ensembles that hubs publish today?
-# {doc}`Chapter 10 <10_beating_the_ensemble>` takes that question to the current hubs.
+# {doc}`Chapter 10 <10_beating_the_ensemble>` tries weights and post-processing together, on today's hubs.
 #
 # ## What to remember
 #
@@ -702,7 +603,8 @@ assert (gap.before < gap.after).all()
 # :::
 
 # %% tags=["solution"]
-given, inverses = np.array([90, 100, 200]), 1 / np.array([10, 20, 20])
+given = np.array([90, 100, 200])
+inverses = 1 / np.array([10, 20, 20])
 answers = given.mean(), np.median(given), np.average(given, weights=inverses)
 print(np.round(answers))
 
@@ -728,25 +630,6 @@ skill.nsmallest(5, "relative_skill").set_index("model")
 
 # %% [markdown]
 # :::{admonition} Exercise 5.3
-# Does the European median need many members? Pass the three most active as `models=` to `combine`, and compare with the
-# median of all.
-# :::
-
-# %% tags=["solution"]
-active = hub.model.value_counts().drop([official, baseline]).index[:3]
-trio = {"Three members": combine(teams(), "median", models=active)}
-contest = book.against(ensembles["Median"], trio, scores=True)
-few = pf.eval_methods(contest, "target_type")
-few[["target_type", "relative_change", "lower", "upper"]]
-
-# %% [markdown] tags=["solution", "study"]
-# Three are worse. Their median fails as soon as two err the same way.
-
-# %% tags=["check", "active-py"]
-assert (few.relative_change > 0).all()
-
-# %% [markdown]
-# :::{admonition} Exercise 5.4
 # Vary QRA on the outbreak: one week of history (`window=7`), weights for each level (`per_level=True`), or a constant added
 # to every quantile (`intercept=True`). Does WIS improve?
 # :::
@@ -771,6 +654,5 @@ assert list(freer.index[-2:]) == ["QRA", "window"]
 # ## Further reading
 #
 # - On the US Covid-19 hub, {cite:t}`cramer2022` found the ensemble the most consistently accurate forecast of deaths.
-#   {cite:t}`sherratt2023` evaluate the European one.
 # - {cite:t}`ray2023` recommend the plain median where members' skill is unstable, and weights where some have a steady
 #   record. {cite:t}`fox2024` find that a robust ensemble needs more than three members.
