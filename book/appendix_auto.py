@@ -2,8 +2,8 @@
 # # Inside `auto`
 #
 # {doc}`Chapter 6 <../notebooks/06_real_time>` describes `auto` as an average of the original forecast and two
-# candidates, each weighted by the evidence that it helps. This appendix computes those weights, and reports the trials
-# that the method was held to. It has no settings, and learns from all locations and horizons of one model and target.
+# candidates, each weighted by the evidence that it helps. This appendix computes those weights, and shows where the
+# method helps and harms. It has no settings, and learns from all locations and horizons of one model and target.
 
 # %% tags=["parameters"]
 data = None
@@ -34,7 +34,8 @@ book.show_charts_offline()
 # its own recalibrated candidate, made from the weeks before it. How much weight should the candidate get in the twelfth?
 
 # %%
-levels, original = np.array([0.25, 0.5, 0.75]), np.array([90, 100, 110])
+levels = np.array([0.25, 0.5, 0.75])
+original = np.array([90, 100, 110])
 y = np.array([104, 122, 86, 118, 75, 116, 81, 113, 96, 79, 121, np.nan])
 parts = [
     pf.configure("qsa_flexible_symmetric", "qsa", scale="sqrt"),
@@ -139,17 +140,32 @@ assert losses.mean(axis=1).argmin() == 10
 print(pf.explain_auto(fitted["auto"]).reason.item())
 
 # %% [markdown]
+# {numref}`fig-auto-weights` shows the weights through a real season.
+
+# %% tags=["hide-input"]
+cases = book.load("hub", data).query("target_type == 'Cases'")
+blended = pf.update_predictions(cases, "auto")["auto"]
+blend = pf.explain_auto(blended, latest=False)
+members = ["original", "recalibrated", "persistence"]
+weights = blend.melt(["model", "forecast_date"], members, "member", "weight")
+pf.plot_weights(weights, facet_by="model")
+
+# %% [markdown] caption="fig-auto-weights"
+# The weights of `auto` for cases in Europe. Each model starts unchanged.<study> The models that overshot the summer's
+# waves get persistence, but only afterwards. The hub's ensemble never gets much.</study>
+
+# %% tags=["check", "active-py"]
+persistence = blend.set_index(["forecast_date", "model"]).persistence.unstack()
+assert persistence["EuroCOVIDhub-ensemble"].max() < 0.1
+overshot = persistence[["ILM-EKF", "epiforecasts-EpiNow2", "USC-SIkJalpha"]]
+assert overshot.loc["2021-07-05"].max() < 0.05 and overshot.iloc[-1].min() > 0.3
+
+# %% [markdown]
 # ## Trials
 #
-# A *WIS ratio* is the adjusted score over the original one, so 0.90 is 10% better. We set `auto` four goals.
-#
-# - In Europe, a ratio of at most 0.90, no loss on the log scale, and 90% intervals that cover at least 80%.
-# - In the UK, a ratio of at most 0.97.
-# - For every model and target in those two, at most 1.05.
-# - On forecasts that are already calibrated, at most 1.01.
-#
-# {numref}`tab-trials` gives the results. It adds harder cases: the forecasters with gaps, whom the study left out, and
-# the single outbreak of {doc}`chapter 5 <../notebooks/05_ensembles>`.
+# {numref}`tab-trials` tries `auto` on the study's data, and on harder cases: the forecasters with gaps, whom the study left out,
+# forecasts that are already ideal, and the single outbreak of {doc}`chapter 5 <../notebooks/05_ensembles>`. A *WIS ratio* is the
+# adjusted score over the original one, so 0.90 is 10% better.
 
 # %% tags=["hide-input"]
 trials = {}
@@ -165,20 +181,21 @@ trials["Ideal, 8 locations"] = book.trial(book.ideal_forecasts(8, 30, n_hubs=30)
 trials["Ideal, 1 location"] = book.trial(book.ideal_forecasts(1, 30, n_hubs=240), 0.25)
 trials["Course outbreak"] = book.trial(pf.samples_to_quantiles(book.load("course", data)), 0.25)
 trials = pd.DataFrame(trials).T.rename_axis("Data")
-ratio, worst = trials["WIS ratio"], trials["Worst model and target"]
+ratio = trials["WIS ratio"]
+worst = trials["Worst model and target"]
 trials.map("{:.3f}".format)
 
 # %% [markdown] caption="tab-trials"
 # `auto` against the original, on validation rows. Ideal forecasts are simulated, and are the true distribution of
-# the outcome.<study> It meets the goals on the study's data. On short records from one location, it can do
+# the outcome.<study> It helps on the study's data. On short records from one location, it can do
 # harm.</study>
 
 # %% [markdown]
 # Even ideal forecasts pay for the noise in a correction: with one location, `auto` makes them
 # {{ ratio["Ideal, 1 location"] - 1:verdict }}.<study> The course's single outbreak becomes
 # {{ ratio["Course outbreak"] - 1:verdict }}, and the unluckiest UK forecaster with gaps
-# {{ worst["UK, models with gaps"] - 1:verdict }}. Caution is therefore no guarantee;
-# {doc}`chapter 9 <../notebooks/09_limit_on_harm>` gives one.</study>
+# {{ worst["UK, models with gaps"] - 1:verdict }}. Caution is therefore no guarantee.
+# {doc}`Chapter 9 <../notebooks/09_limit_on_harm>` gives one, for outcomes that are not revised.</study>
 #
 # :::{important}
 # We developed `auto` on the real UK, European and course data, on five models of the US influenza hub FluSight in

@@ -12,8 +12,8 @@
 # - how to choose a method, and when to leave forecasts alone.
 #
 # :::{note}
-# The data of 2021 have only their *final* outcomes, so here a week's count is complete on the day after the week ends.
-# Real reports are late and get revised. {doc}`Chapter 8 <08_todays_hubs>` removes that hindsight too.
+# The data of 2021 have only their *final* outcomes, while real reports get revised.
+# {doc}`Chapter 8 <08_todays_hubs>` removes that hindsight too.
 # :::
 
 # %% tags=["parameters"]
@@ -22,6 +22,8 @@ cv_init_training = 0.5
 reporting_delay = 1  # days until an outcome is known
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 import postforecasts as pf
@@ -29,7 +31,8 @@ from postforecasts import book
 from scipy.optimize import isotonic_regression
 from scipy.stats import norm
 
-uk, europe = book.load("uk", data), book.load("hub", data)
+uk = book.load("uk", data)
+europe = book.load("hub", data)
 datasets = {"UK": uk, "Europe": europe}
 settings = {
     "cv_init_training": cv_init_training,
@@ -60,8 +63,7 @@ book.diagrams.histories(["one_step", "realtime"], horizon=4)
 # $$ (eq-real-time)
 #
 # Rule {eq}`eq-real-time` is the protocol `realtime`, the package's default. With fewer than three such outcomes, the
-# forecast stays as it is. The rule also closes a smaller leak: `one_step` fits the first forecasts of each series on
-# their own outcomes, and at long horizons some of those fall in the validation set.
+# forecast stays as it is.
 #
 # ### One Monday
 #
@@ -82,14 +84,13 @@ book.diagrams.one_day(series, day, "qsa_flexible", reporting_delay)
 # %% tags=["remove-cell", "study"]
 errors = (medians.true_value - medians.prediction)[medians.forecast_date < day]
 now = medians.set_index("forecast_date").loc[day]
-lowest = {
-    protocol: pf.update_predictions(
+lowest = {}
+for protocol in ("one_step", "realtime"):
+    updated = pf.update_predictions(
         series, "qsa_flexible", protocol=protocol, cv_init_training=3
-    )["qsa_flexible"]
-    .query("forecast_date == @day and quantile == 0.05")
-    .prediction.item()
-    for protocol in ("one_step", "realtime")
-}
+    )
+    issued = updated["qsa_flexible"].query("forecast_date == @day")
+    lowest[protocol] = issued.query("quantile == 0.05").prediction.item()
 
 # %% [markdown] tags=["study"]
 # It is 19 July 2021, and cases have been rising for weeks. The ensemble expects {{ now.prediction:.0f }} per
@@ -103,7 +104,7 @@ lowest = {
 #
 # Flexible QSA gets the same help. Having seen the turn, it lowers the interval's lower bound to
 # {{ lowest["one_step"]:.0f }}. In real time it has never seen an outcome below the median, and raises that bound to the
-# median itself. It is the same method on the same forecast, and only one of the two could have been submitted.
+# median itself. Only the real-time forecast could have been submitted.
 
 # %% tags=["check", "active-py"]
 assert (str(day.date()), now.target_end_date.day) == ("2021-07-19", 14)
@@ -114,8 +115,7 @@ assert np.isclose(lowest["realtime"], now.prediction)
 # %% [markdown]
 # ### In NumPy
 #
-# The loop takes any method as a function, which gets one forecast and its {term}`history`. Only the line that picks the
-# history knows about time. Our method, `shift`, adds the mean past error of the median.
+# The loop takes any method as a function of one forecast and its {term}`history`. Our method, `shift`, adds the mean past error of the median.
 
 
 # %%
@@ -139,19 +139,19 @@ columns = ["true_value", "forecast_date", "target_end_date"]
 weeks = [medians[column].to_numpy() for column in columns]
 mine = real_time(shift, q, series["quantile"].unique(), *weeks)
 
+# The package warns of the forecasts with too short a history. We count them.
+warnings.filterwarnings("ignore", "Method 'shift' passed over")
 theirs = pf.update_predictions(series, shift, reporting_delay=reporting_delay)
 assert np.allclose(mine.ravel(), theirs["shift"].prediction)
 print(f"{(mine != q).any(axis=1).sum()} of {len(q)} forecasts are adjusted.")
 
 # %% [markdown]
-# The package takes the same function, and agrees. The other forecasts were made before three outcomes were known. So in
-# real time a method starts late, and then learns from stale weeks.
+# The others were made before three outcomes were known. In real time a method starts late, and then learns from stale weeks.
 #
 # ## What looking ahead was worth
 #
-# We run the study's methods under both protocols, on the UK and European forecasts of 2021. One Monday could be bad luck,
-# but {numref}`fig-both-protocols` and {numref}`tab-both-protocols` cover all the validation weeks. `score_methods` adjusts
-# and scores in one step.
+# One Monday could be bad luck, so we run the study's methods under both protocols on all the validation weeks
+# ({numref}`fig-both-protocols` and {numref}`tab-both-protocols`).
 
 # %%
 results = {}
@@ -181,31 +181,26 @@ headings = [f"{name}, {book.NAMES[rule].lower()}" for name, rule in change]
 change.map(book.verdict).set_axis(headings, axis=1)
 
 # %% [markdown] caption="tab-both-protocols"
-# WIS against the original forecasts under each protocol, with multiplicative CQR, which is too far out to draw. The
-# ensemble is chapter 4's, of the methods.
+# The same changes, with multiplicative CQR, which is too far out to draw. The ensemble is chapter 4's, of the methods.
 
 # %% [markdown] tags=["study"]
 # In the UK, flexible QSA was the best method of {doc}`chapter 4 <04_comparison>`, at
 # {{ change["UK", "one_step"].qsa_flexible:verdict }}. In real time it is
 # {{ change["UK", "realtime"].qsa_flexible:verdict }}. Only uniform and symmetric QSA still help. In Europe, flexible
-# QSA is still {{ change["Europe", "realtime"].qsa_flexible:verdict }}, though its interval includes zero. So one
-# method is the best on one data set, and among the worst on the other.
+# QSA is still {{ change["Europe", "realtime"].qsa_flexible:verdict }}, though its interval includes zero.
 #
-# Call a correction *symmetric* if it treats both bounds of an interval alike, and *one-sided* if it can push a forecast
-# up or down, as `shift`, flexible QSA and asymmetric CQR can. A one-sided correction wins while the errors keep their
-# direction, and loses when the epidemic turns. Looking ahead hides just that loss.
+# A *symmetric* correction treats both bounds alike. A *one-sided* one, such as flexible QSA, can push a forecast up or down.
+# It wins while the errors keep their direction, and loses when the epidemic turns. Looking ahead hides that loss.
 #
-# The UK's eight rounds are too few for a reliable {term}`confidence interval`
-# ({doc}`Appendix A <../book/appendix_intervals>`), so look at the rounds themselves, in {numref}`fig-uk-rounds`. Nearly all
-# the difference between the protocols comes from three Mondays in July, while the wave was turning.
+# In the UK, nearly all the difference between the protocols comes from three Mondays in July, while the wave was turning
+# ({numref}`fig-uk-rounds`).
 
 # %% tags=["remove-input"]
-by_round = pd.concat(
-    pf.score_methods(uk, "qsa_flexible", protocol=protocol, **settings).assign(
-        protocol=protocol
-    )
-    for protocol in ("one_step", "realtime")
-).reset_index(drop=True)
+parts = []
+for protocol in ("one_step", "realtime"):
+    scores = pf.score_methods(uk, "qsa_flexible", protocol=protocol, **settings)
+    parts.append(scores.assign(protocol=protocol))
+by_round = pd.concat(parts, ignore_index=True)
 pf.plot_rounds(by_round, "protocol")
 
 # %% [markdown] caption="fig-uk-rounds"
@@ -214,59 +209,46 @@ pf.plot_rounds(by_round, "protocol")
 
 # %% tags=["check", "active-py"]
 uk_now = change["UK", "realtime"]
-assert set(uk_now.index[uk_now < 0]) == {
-    "qsa_uniform",
-    "qsa_flexible_symmetric",
-}
+helping = set(uk_now.index[uk_now < 0])
+assert helping == {"qsa_uniform", "qsa_flexible_symmetric"}
 assert change["UK", "one_step"].idxmin() == "qsa_flexible"
 assert change["Europe", "realtime"].idxmin() == "qsa_flexible"
 assert both.upper["Europe", "realtime", "qsa_flexible"] > 0
 rounds = by_round.query("split == 'validation' and method != 'original'")
-saved = (
-    rounds.eval("original_wis - wis")
-    .groupby([rounds.forecast_date, rounds.protocol])
-    .sum()
-    .unstack()
-)
+rounds = rounds.assign(saved=rounds.original_wis - rounds.wis)
+saved = rounds.groupby(["forecast_date", "protocol"]).saved.sum().unstack()
 july = saved.one_step.nlargest(3).index
-assert (
-    len(saved) == 8
-    and set(july) == set(saved.realtime.nsmallest(3).index)
-    and set(july.month) == {7}
-)
-assert (saved.one_step - saved.realtime)[july].sum() > 0.9 * (
-    saved.one_step - saved.realtime
-).sum()
+assert set(july) == set(saved.realtime.nsmallest(3).index)
+assert set(july.month) == {7}
+hindsight = saved.one_step - saved.realtime
+assert hindsight[july].sum() > 0.9 * hindsight.sum()
 
 # %% [markdown]
 # ### Calibration
 #
-# A lower WIS need not mean better {term}`calibration`: a method can save much on a few large misses while it adds many
-# small ones. {numref}`fig-calibration` sets the claimed, or *nominal*, coverage against the observed one.
+# A method can save much on a few large misses while it adds many small ones, and so improve WIS but not {term}`calibration`.
+# {numref}`fig-calibration` sets the claimed, or *nominal*, coverage against the observed one.
 
 # %% tags=["remove-input"]
-curves = pd.concat(
-    pf.coverage(pf.extract_validation_set(rows)).assign(data=name)
-    for name, forecasts in datasets.items()
-    for method in ("cqr", "qsa_flexible_symmetric", "qsa_flexible")
-    for rows in pf.update_predictions(forecasts, method, **settings).values()
-).drop_duplicates(["data", "method", "quantile"], ignore_index=True)
+three = ["cqr", "qsa_flexible_symmetric", "qsa_flexible"]
+parts = []
+for name, forecasts in datasets.items():
+    for rows in pf.update_predictions(forecasts, three, **settings).values():
+        validation = pf.extract_validation_set(rows)
+        parts.append(pf.coverage(validation).assign(data=name))
+curves = pd.concat(parts, ignore_index=True)
 covered = curves.query("data == 'Europe' and quantile == 0.05")
 covered = covered.set_index("method").interval_coverage
-book.Tabs(
-    {
-        kind.title() + "s": pf.plot_coverage(curves, facet_by="data", kind=kind)
-        for kind in ("interval", "quantile")
-    }
-)
+views = {
+    "Intervals": pf.plot_coverage(curves, facet_by="data", kind="interval"),
+    "Quantiles": pf.plot_coverage(curves, facet_by="data", kind="quantile"),
+}
+book.Tabs(views)
 
 # %% [markdown] caption="fig-calibration"
-# Calibration in real time, on the forecasts of 2021. Intervals below the diagonal are too narrow.<study> CQR comes close to it in Europe.
-# Flexible QSA is further from it than the original forecasts.</study>
-
-# %% [markdown] tags=["study"]
-# In Europe the original 90% intervals cover {{ covered.original:.0% }} of the outcomes. CQR, which aims at coverage,
-# raises that to {{ covered.cqr:.0% }}. Flexible QSA, which aims at WIS, leaves {{ covered.qsa_flexible:.0% }}.
+# Calibration in real time, on the forecasts of 2021. Intervals below the diagonal are too narrow.<study> In Europe the
+# original 90% intervals cover {{ covered.original:.0% }}. CQR, which aims at coverage, raises that to {{ covered.cqr:.0% }}.
+# Flexible QSA, which aims at WIS, leaves {{ covered.qsa_flexible:.0% }}.</study>
 
 # %% tags=["check", "active-py"]
 assert covered.qsa_flexible < covered.original < 0.85 < covered.cqr
@@ -274,9 +256,7 @@ assert covered.qsa_flexible < covered.original < 0.85 < covered.cqr
 # %% [markdown]
 # ## Learning from a short, stale record
 #
-# In real time a series offers a dozen past forecasts, and most come from another phase of the epidemic.
-# We try four remedies. We can change what a method learns from, let it steer by its own misses, repair all
-# levels together, or make it wait for evidence.
+# In real time a series offers a dozen past forecasts, and most come from another phase of the epidemic. We try four remedies.
 #
 # ### Pool, forget or shrink
 #
@@ -294,20 +274,14 @@ options = {
     "log": {"scale": "log"},
     "shrunk by half": {"shrinkage": 0.5},
 }
-three = ["cqr", "qsa_flexible_symmetric", "qsa_flexible"]
-tried = pd.concat(
-    pf.eval_methods(
-        pf.score_methods(forecasts, three, **settings, **values)
-    ).assign(option=option, data=name)
-    for name, forecasts in datasets.items()
-    for option, values in options.items()
-).reset_index(drop=True)
-book.Tabs(
-    {
-        name: pf.plot_eval(rows.drop(columns="data"))
-        for name, rows in tried.groupby("data")
-    }
-)
+tried = {}
+for name, forecasts in datasets.items():
+    parts = []
+    for option, values in options.items():
+        scores = pf.score_methods(forecasts, three, **settings, **values)
+        parts.append(pf.eval_methods(scores).assign(option=option))
+    tried[name] = pd.concat(parts, ignore_index=True)
+book.Tabs({name: pf.plot_eval(tried[name]) for name in sorted(tried)})
 
 # %% [markdown] caption="fig-options"
 # The change in WIS from CQR and QSA with each option, in real time. A star marks a 95% confidence interval that
@@ -315,15 +289,13 @@ book.Tabs(
 # half leaves the two symmetric methods a small gain on both data sets.</study>
 
 # %% [markdown] tags=["study"]
-# None is a cure. Forgetting throws away data where there are too few already. The log scale sounds right for an
-# epidemic, and does worst: a factor of three, learnt when 2 cases were forecast and 6 came, is later applied to a
-# forecast of 500. Shrinking is the most dependable. The loss is {term}`convex`, so half of an adjustment keeps at least
-# half of its gain, and suffers at most half of its loss.
+# None is a cure. Forgetting throws away data where there are too few already. The log scale does worst: a factor of three,
+# learnt when 2 cases were forecast and 6 came, is later applied to a forecast of 500. Shrinking is the most dependable. The
+# loss is {term}`convex`, so half of an adjustment keeps at least half of its gain, and suffers at most half of its loss.
 
 # %% tags=["check", "active-py"]
-effect = tried.set_index(["option", "data", "method"]).relative_change.unstack(
-    0
-)
+effect = pd.concat(tried, names=["data"])
+effect = effect.pivot_table("relative_change", ["data", "method"], "option")
 assert (effect.loc["UK", "qsa_flexible"] > 0.1).all()
 assert (effect["shrunk by half"].drop("qsa_flexible", level=1) < 0).all()
 assert effect.mean().idxmax() == "log"
@@ -335,9 +307,7 @@ assert (effect["shrunk by half"] <= effect["as published"] / 2).all()
 #
 # ### Steer by the misses
 #
-# CQR trusts that next week will be like the past ones. An *online* method does not. It holds a setting, and after each
-# outcome it moves the setting against the error that it has just made.
-#
+# An *online* method holds a setting, and after each outcome moves it against the error that it has just made.
 # *Adaptive conformal inference* (`aci`), by {cite:t}`gibbs2021`, runs CQR at a working miss rate $\alpha_t$, which
 # starts at the wanted rate $\alpha$. A miss lowers it, and so widens the next interval. With a step size $\gamma$,
 #
@@ -353,9 +323,11 @@ assert (effect["shrunk by half"] <= effect["as published"] / 2).all()
 # %%
 def my_aci(lower, upper, outcomes, alpha, gamma=0.05):
     scores = np.maximum(lower - outcomes, outcomes - upper)
-    working, margins = alpha, [0.0]
+    working = alpha
+    margins = [0.0]
     for n in range(1, len(outcomes)):
-        working += gamma * (alpha - (scores[n - 1] > margins[-1]))
+        missed = scores[n - 1] > margins[-1]
+        working += gamma * (alpha - missed)
         rank = np.ceil(round((n + 1) * (1 - working), 9)).clip(1, n)
         margins.append(np.sort(scores[:n])[int(rank) - 1])
     return np.array(margins)
@@ -372,36 +344,35 @@ def my_aci(lower, upper, outcomes, alpha, gamma=0.05):
 #
 # By update {eq}`eq-tracking`, the 90% quantile comes to rest where one outcome in ten is above it. If quantiles cross,
 # the method issues the nearest sequence that does not, their *isotonic regression*. Our default $\eta$ is a fifth of
-# the median's mean absolute error so far, and is **not the paper's**. The authors take a tenth of the 90% quantile of
-# the last 50 weeks' absolute errors. We check both functions against the package.
+# the median's mean absolute error so far, where the authors take a tenth of the 90% quantile of the last 50 errors.
 
 
 # %%
 def my_tracking(quantiles, levels, outcomes, eta):
-    offsets, issued = np.zeros(len(levels)), []
+    offsets = np.zeros(len(levels))
+    issued = []
     for y in outcomes:
         issued.append(isotonic_regression(quantiles + offsets).x)
         offsets += eta * (levels - (y <= issued[-1]))
     return np.ravel(issued)
 
 
-levels, same = np.array([0.1, 0.5, 0.9]), np.array([87, 100, 113])
+levels = np.array([0.1, 0.5, 0.9])
+same = np.array([87, 100, 113])
 y = np.random.default_rng(1).normal(100, 25, 60)
-toy, online = book.toy_series(same, y, levels), ["aci", "quantile_tracking"]
-aci, tracked = (
-    pf.update_predictions(toy, name, eta=3, min_history=1)[name].prediction
-    for name in online
-)
+online = ["aci", "quantile_tracking"]
+toy = book.toy_series(same, y, levels)
+theirs = pf.update_predictions(toy, online, eta=3, min_history=1)
+aci = theirs["aci"].prediction
+tracked = theirs["quantile_tracking"].prediction
 assert np.allclose(113 + my_aci(87, 113, y, 0.2), aci[2::3])
 assert np.allclose(my_tracking(same, levels, y, 3), tracked)
 
 # %% [markdown]
 # **What is guaranteed?** Add up update {eq}`eq-aci` over $T$ weeks. The share of misses is then
 # $\alpha + (\alpha_1 - \alpha_{T+1}) / (\gamma T)$, which tends to $\alpha$ *provided that $\alpha_t$ stays bounded*. The
-# paper makes sure of that. When no past score is large enough, it issues an infinite interval, which cannot miss.
-#
-# No hub accepts an infinite interval, so ours stops at the largest past score. That is the `clip` in `my_aci`, and with it
-# **our `aci` has no guarantee**. {numref}`fig-shift` shows one case in which it works, and two in which it fails.
+# paper ensures that with infinite intervals, which cannot miss. No hub accepts those, so ours stop at the largest past score.
+# That is the `clip` in `my_aci`, and with it **our `aci` has no guarantee** ({numref}`fig-shift`).
 
 # %% tags=["hide-input"]
 noise = 10 * np.random.default_rng(0).normal(size=(1000, 200))
@@ -428,17 +399,15 @@ book.diagrams.coverage_by_week(paths.rename("coverage").reset_index())
 # noise triples. But without infinite intervals it spoils an ideal 98% interval, and never catches up with a drift.
 
 # %% tags=["remove-cell"]
-tripled, ideal, drift = (
-    paths[case].droplevel("nominal").unstack("method") for case in cases
-)
+by_week = paths.droplevel("nominal").unstack("method")
+tripled = by_week.loc["Noise triples (80%)"]
+ideal = by_week.loc["Ideal forecaster (98%)"]
+drift = by_week.loc["Steady drift (80%)"]
 
 # %% [markdown]
-# Both failures come from that cap. A new score beats the largest of $n$ past ones with probability $1/(n + 1)$, so a
-# 98% interval needs 49 weeks of history. Over 30 weeks, `aci` takes an ideal forecaster's 98% interval and makes it
-# cover {{ ideal.aci.mean():.1% }}. And when outcomes drift away, here by two standard deviations a week, nearly every
-# score is a new record. The 80% interval then covers {{ drift.aci.mean():.0% }}, however long we wait.
-#
-# Quantile tracking has no cap, and does catch up. But it takes about a year, and its guarantee too is about the long run.
+# A new score beats the largest of $n$ past ones with probability $1/(n + 1)$, so a 98% interval needs 49 weeks of history.
+# Over 30 weeks, `aci` makes the ideal one cover {{ ideal.aci.mean():.1% }}. Under a drift nearly every score is a new record,
+# and the 80% interval covers {{ drift.aci.mean():.0% }}. Quantile tracking does catch up, but takes about a year.
 
 # %% tags=["check", "active-py"]
 assert abs(tripled.aci[120:].mean() - 0.8) < 0.02
@@ -450,19 +419,16 @@ assert drift.quantile_tracking[60:].mean() > 0.75
 # %% [markdown]
 # ### Repair all levels at once
 #
-# The {term}`PIT` of an outcome is the level at which it fell in its forecast, and a calibrated forecaster's PITs are
-# spread evenly ({doc}`chapter 1 <01_data>`). Suppose instead that only 90% of them were below 0.99. Then this forecaster's
-# 99% quantile has behaved as a 90% quantile, and we should relabel it so.
-#
-# That is the PIT recalibration of {cite:t}`rumack2022`. If $G$ is the distribution function of the past PITs, the new
-# quantile at level $\tau$ is the old one at level $G^{-1}(\tau)$:
+# A calibrated forecaster's {term}`PITs <PIT>` are spread evenly. Suppose instead that only 90% of them were below 0.99. Then
+# this forecaster's 99% quantile has behaved as a 90% quantile, and we should relabel it so. That is the PIT recalibration of
+# {cite:t}`rumack2022`. If $G$ is the distribution function of the past PITs,
 #
 # $$
 # q^*_\tau = q_{G^{-1}(\tau)} .
 # $$ (eq-pit)
 #
-# We apply equation {eq}`eq-pit` to forecasts with a standard deviation of 10, whose outcomes have one of 13. The
-# package's `pit` pools all locations, and smooths $G$ while the PITs are few. With many, the two nearly agree.
+# Here the forecasts have a standard deviation of 10, and the outcomes one of 13. The package's `pit` pools all locations, and
+# smooths $G$ while the PITs are few.
 
 # %%
 y = np.random.default_rng(2).normal(100, 13, (200, 30))
@@ -478,43 +444,25 @@ print(by_hand.round(1), "against a true", norm.ppf(levels, 100, 13).round(1))
 # ### Wait for evidence
 #
 # Every method so far applies its correction whether or not it has been helping. Our method `auto` checks first. It
-# averages the original forecast with two candidates: a *recalibrated* one, which is the mean of pooled CQR and QSA, and
-# {term}`persistence`, the forecast that the latest outcome will repeat.
+# averages the original forecast with two candidates: the mean of pooled CQR and QSA, and {term}`persistence`, the forecast
+# that the latest outcome will repeat. Each candidate's weight grows with the evidence that it would have lowered the WIS of past
+# {term}`rounds <round>`. That evidence is counted in weeks, since one wave in many countries is still one wave.
+# {doc}`Appendix D <../book/appendix_auto>` has every step.
 #
-# Each candidate's weight grows with the evidence that it would have lowered the WIS of past {term}`rounds <round>`. That
-# evidence is counted in weeks, since one wave in many countries is still one wave. Persistence gets a weight of at most
-# 0.5. {numref}`fig-auto-weights` shows the result, and {doc}`Appendix D <../book/appendix_auto>` has every step.
-
-# %% tags=["hide-input"]
-blended = pf.update_predictions(europe, "auto", **settings)["auto"]
-blend = pf.explain_auto(blended, latest=False).query("target_type == 'Cases'")
-members = ["original", "recalibrated", "persistence"]
-weights = blend.melt(["model", "forecast_date"], members, "member", "weight")
-pf.plot_weights(weights, facet_by="model")
-
-# %% [markdown] caption="fig-auto-weights"
-# The weights of `auto` for cases in Europe. Each model starts unchanged.<study> The hub's ensemble never gets much
-# persistence. The models that overshot the summer's waves get it, but only afterwards.</study>
-
-# %% tags=["check", "active-py"]
-persistence = blend.set_index(["forecast_date", "model"]).persistence.unstack()
-assert persistence["EuroCOVIDhub-ensemble"].max() < 0.1
-overshot = persistence[["ILM-EKF", "epiforecasts-EpiNow2", "USC-SIkJalpha"]]
-assert overshot.loc["2021-07-05"].max() < 0.05 and overshot.iloc[-1].min() > 0.3
-
-# %% [markdown]
 # ### Do the remedies work?
 #
 # {numref}`fig-new-methods` sets them beside uniform QSA, the steadiest of the published methods.
 
 # %% tags=["hide-input"]
 remedies = ["qsa_uniform", "cqr_pooled", "qsa_pooled", *online, "pit", "auto"]
-new, boards = {}, {}
+new = {}
+boards = {}
 for name, forecasts in datasets.items():
     scores = pf.score_methods(forecasts, remedies, **settings)
     new[name] = pf.eval_methods(scores).set_index("method")
     boards[name] = book.scoreboard(scores)
-new, boards = pd.concat(new, names=["data"]), pd.concat(boards, names=["data"])
+new = pd.concat(new, names=["data"])
+boards = pd.concat(boards, names=["data"])
 shown = new.reset_index().assign(protocol="realtime")
 book.Tabs(
     {
@@ -529,19 +477,14 @@ book.Tabs(
 
 # %% [markdown] tags=["study"]
 # The online methods and PIT recalibration bring Europe's coverage closer to 90%, and do little or nothing for WIS. In
-# Europe `auto` is {{ new.relative_change["Europe", "auto"]:verdict }}, with an interval from
-# {{ new.lower["Europe", "auto"]:verdict }} to {{ new.upper["Europe", "auto"]:verdict }}. In the UK it is
-# {{ new.relative_change["UK", "auto"]:verdict }}, behind plain uniform QSA. We designed `auto` on these data, so its
-# results are optimistic, and with outcomes as they were first reported it gains much less
-# ({doc}`chapter 8 <08_todays_hubs>`).
+# Europe `auto` is {{ new.relative_change["Europe", "auto"]:verdict }} (95% interval:
+# {{ book.verdict_interval(new.lower["Europe", "auto"], new.upper["Europe", "auto"]) }}). We designed it on these data, so that
+# is optimistic, and on today's hubs, with outcomes as reported, it gains much less ({doc}`chapter 8 <08_todays_hubs>`).
 
 # %% tags=["check", "active-py"]
 gains = new.relative_change.unstack("data")
-assert set(gains.index[gains.max(axis=1) < 0]) == {
-    "auto",
-    "qsa_pooled",
-    "qsa_uniform",
-}
+helping = set(gains.index[gains.max(axis=1) < 0])
+assert helping == {"auto", "qsa_pooled", "qsa_uniform"}
 assert not (new.upper["UK"] < 0).any() and gains.UK.idxmin() == "qsa_uniform"
 assert boards.interval_coverage_90["Europe"].idxmin() == "original"
 assert gains.loc[[*online, "pit"]].min(axis=None) > -0.02
@@ -549,8 +492,7 @@ assert gains.loc[[*online, "pit"]].min(axis=None) > -0.02
 # %% [markdown]
 # ## When not to post-process
 #
-# - **The forecasts are already good.** Every correction is estimated, and its noise is a cost, as the ideal forecaster
-#   above found. A hub's ensemble is often close to this case.
+# - **The forecasts are already good.** Every correction is estimated, and its noise is a cost. A hub's ensemble is often close to this case.
 # - **The record is one wave in one place.** What a method learns on the way up is wrong on the way down. Even `auto`
 #   does harm then, as {doc}`its trials <../book/appendix_auto>` show.
 # - **The model has just changed.** Its record describes a model that no longer exists.
@@ -558,13 +500,13 @@ assert gains.loc[[*online, "pit"]].min(axis=None) > -0.02
 #
 # ## Choosing a method
 #
-# No method so far can promise not to do harm. {doc}`Chapter 9 <09_limit_on_harm>` adds a limit that can, and the method
-# `guarded`, which puts the correction of {doc}`chapter 8 <08_todays_hubs>` under it.
+# Every method so far can do harm. {doc}`Chapter 9 <09_limit_on_harm>` adds a limit on a season's loss,
+# which holds as long as the outcomes are not revised.
 #
 # | Your situation | Run | Because |
 # |:--|:--|:--|
-# | Weekly forecasts, and you want a default | `guarded` | It was learnt on other hubs, and a season's summed WIS is at most 5% worse, on the outcomes as they stood |
-# | You want that limit on another method | `max_harm=0.05` | It holds for any method, your own included, and costs some of the gain |
+# | Weekly forecasts, and you want a default | `guarded` | It was learnt on other hubs, and a season's summed WIS is at most 5% worse, unless outcomes are revised |
+# | You want that limit on another method | `max_harm=0.05` | It works with any method, on the same condition, and costs some of the gain |
 # | Other data, or you trust only your own record | `auto` | It moves only with evidence |
 # | Coverage matters more than WIS | `cqr_pooled` | It aims at coverage, and has many scores to learn from |
 # | Your median must not move | `qsa_pooled` | It only stretches the forecast |
@@ -577,8 +519,7 @@ assert gains.loc[[*online, "pit"]].min(axis=None) > -0.02
 # ## What to remember
 #
 # - Test a method with only what was known on the day. The longer the horizon, the more it matters.
-# - Over a whole hub, symmetric corrections give small gains or losses, and one-sided ones large. One place can lose
-#   heavily under either.
+# - Over a whole hub, symmetric corrections give small gains or losses, and one-sided ones large.
 # - A guarantee of coverage in the long run says little about one season, and needs its conditions.
 # - Count evidence in weeks. One wave in many countries is still one wave.
 #
@@ -609,12 +550,12 @@ assert np.isclose(*agreement.loc[1]) and not np.isclose(*agreement.loc[4])
 # :::
 
 # %% tags=["solution"]
-delayed = pd.concat(
-    pf.eval_methods(
-        pf.score_methods(europe, "auto", **settings | {"reporting_delay": days})
-    ).assign(delay=days)
-    for days in (1, 8, 15)
-)
+parts = []
+for days in (1, 8, 15):
+    late = settings | {"reporting_delay": days}
+    scores = pf.score_methods(europe, "auto", **late)
+    parts.append(pf.eval_methods(scores).assign(delay=days))
+delayed = pd.concat(parts)
 delayed[["delay", "relative_change", "lower", "upper"]]
 
 # %% [markdown] tags=["solution", "study"]
@@ -629,12 +570,11 @@ assert delayed.relative_change.is_monotonic_increasing
 # :::
 
 # %% tags=["solution"]
-own = pd.concat(
-    pf.eval_methods(
-        pf.score_methods(uk, shift, protocol=protocol, **settings)
-    ).assign(protocol=protocol)
-    for protocol in ("one_step", "realtime")
-)
+parts = []
+for protocol in ("one_step", "realtime"):
+    scores = pf.score_methods(uk, shift, protocol=protocol, **settings)
+    parts.append(pf.eval_methods(scores).assign(protocol=protocol))
+own = pd.concat(parts)
 own[["protocol", "relative_change"]]
 
 # %% [markdown] tags=["solution"]
@@ -647,8 +587,5 @@ assert 0 < own.relative_change.iloc[0] < own.relative_change.iloc[1]
 # ## Further reading
 #
 # - {cite:t}`hyndman2021` explain time series cross-validation, and why it must respect the horizon.
-# - {cite:t}`angelopoulos2023pid` read online conformal methods as feedback control. Their *conformal PID* adds to
-#   quantile tracking a term for the accumulated misses and a forecast of the next score, and needs no infinite interval.
-# - {cite:t}`barber2023` take conformal prediction *beyond exchangeability*. They give recent scores more weight, as
-#   `half_life` does, and so lose less coverage when the errors drift.
+# - {cite:t}`angelopoulos2023pid` read online conformal methods as feedback control, and need no infinite interval.
 # - {cite:t}`rumack2022` show how the gain from recalibration grows with the number of past seasons.
