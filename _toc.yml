@@ -21,6 +21,7 @@ parts:
       - file: book/appendix_multiplicative
       - file: book/appendix_solvers
       - file: book/appendix_auto
+      - file: book/appendix_pretrained
   - caption: Using the book
     chapters:
       - file: book/results

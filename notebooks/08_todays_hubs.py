@@ -8,10 +8,10 @@
 #
 # In this chapter you will learn
 #
-# - how first reports differ from final ones, and how to replay a hub as it stood on each day;
-# - how much of each method's gain was hindsight;
-# - how a correction can be learnt on other hubs, and redone by hand;
-# - how much of its gain a plain average gets too, and where it fails.
+# - how first reports differ from final ones, and how much of a method's gain is hindsight;
+# - how to fit a correction with two features on other hubs, in about twenty lines;
+# - how to test it by leaving a hub out, and why a later season is a better test;
+# - what the method `pretrained` adds to your correction, and where it failed.
 
 # %% tags=["parameters"]
 data = None  # "real" or "simulated"; None prefers real
@@ -27,8 +27,7 @@ import numpy as np
 import pandas as pd
 import postforecasts as pf
 from postforecasts import book
-from scipy import stats
-from scipy.special import expit
+from scipy.optimize import minimize
 
 # This chapter studies pretrained with no limit on harm, and says so itself.
 warnings.filterwarnings("ignore", "Nothing limits the harm")
@@ -37,91 +36,57 @@ warnings.filterwarnings("ignore", "Nothing limits the harm")
 book.show_charts_offline()
 
 # %% [markdown]
-# ## The first true test
-#
-# Our method `pretrained` averages a forecast with a statistical {term}`baseline`, and was fitted on seasons up to
-# 2024-25. We released it before we had seen 2025-26, so that season is its only test that is {term}`out of sample` in both
-# fit and design. We give that result first ({numref}`tab-first-test`), because it holds losses that the earlier seasons
-# did not show. The hubs are FluSight (influenza in the US), the US Covid-19 hub, and RespiCast (respiratory illness in Europe).
-
-# %% tags=["remove-input"]
-blends = book.pretrained.fixed_blends()
-methods = ["pretrained", *blends, "cqr", "qsa_uniform"]
-tested = book.season.summary(book.season.scores(data, methods))
-later = tested.loc["pretrained"]
-pd.DataFrame(
-    {
-        "Models and targets": later.models,
-        "Made worse": later.harmed,
-        "Median model": (later["median"] - 1).map(book.verdict),
-        "Hub's ensemble": (later.ensemble - 1).map(book.verdict),
-        "Worst model": (later.worst - 1).map(book.verdict),
-    }
-).rename_axis("Hub")
-
-# %% [markdown] caption="tab-first-test"
-# WIS in 2025-26 after the released `pretrained`, against the unadjusted forecasts, learning from outcomes as reported and scored
-# on final ones. A model and target counts from twelve rounds on. In *All*, each hub counts equally.<study> It gained on two hubs, and lost on FluSight.</study>
-
-# %% [markdown] tags=["study"]
-# It gained on RespiCast and on most US Covid-19 models. On FluSight it made the hub's ensemble
-# {{ later.ensemble.FluSight - 1:verdict }}, because it raised the forecasts in the week that the wave turned.
-# {doc}`Chapter 9 <09_limit_on_harm>` shows that week, and puts a limit on such losses. Use `guarded`, which is
-# `pretrained` under that limit. In the same season, {term}`CQR` made the average model
-# {{ tested.ratio["cqr", "All"] - 1:verdict }}, and uniform {term}`QSA` {{ tested.ratio["qsa_uniform", "All"] - 1:verdict }}.
-
-# %% tags=["check", "active-py"]
-assert later.ensemble.FluSight > 1.05 and later["median"].FluSight > 1
-assert (later.harmed < later.models / 2)[["RespiCast", "US Covid-19"]].all()
-
-# %% [markdown]
 # ## First reports and final ones
 #
 # Three current {term}`hubs <hub>` keep their old releases of data. FluSight {cite:p}`mathis2024` forecasts weekly hospital
-# admissions for influenza in the US states, and the US Covid-19 hub those for Covid-19 (`wk inc covid hosp`), and its share of
-# emergency visits. RespiCast forecasts rates of influenza-like illness (ILI) and acute respiratory infection (ARI) in Europe. We take
-# seven or eight models from each, in 2024-25. FluSight's 2023-24 makes a fourth *data set*.
+# admissions for influenza in the US states, and the US Covid-19 hub does the same for Covid-19. RespiCast forecasts the
+# rates of two respiratory illnesses in European countries. For 2024-25 we have eight of FluSight's models and seven from each
+# other hub, the hub's ensemble and baseline among them. For FluSight we have 2023-24 too. We know of no rule by which these
+# models were picked, so they need not be typical of their hubs.
 #
 # A {term}`version` is the table of outcomes as it stood on one day. `versions` has a row for each first report and each
-# {term}`revision`, with the day of its publication in `as_of`. We follow one model in one location.
+# {term}`revision`, with the day of its publication in `as_of`. We follow one model in one place
+# ({numref}`fig-known-on-the-day`).
 
 # %%
-forecasts, versions = book.load(hub, data), book.load_versions(hub, data)
+forecasts = book.load(hub, data)
+versions = book.load_versions(hub, data)
+
 model = book.example(forecasts, "model", model)
 target = forecasts.target_type[forecasts.model == model].iloc[0]
 forecasts = forecasts.query("model == @model and target_type == @target")
 location = book.example(forecasts, "location", str(location))
-
 rounds = forecasts.forecast_date.drop_duplicates().sort_values()
 today = rounds.iloc[round_number - 1]
+
 here = versions.query("location == @location and target_type == @target")
 known = pf.outcomes_as_of(here, today)
 
 # %% tags=["remove-input"]
 final = pf.outcomes_as_of(here).set_index("target_end_date").true_value
 newest = known.iloc[-1]
+unit = book.target_name(target)
 series = forecasts[forecasts.location == location]
 series = series[series.forecast_date.isin(rounds.head(max(22, round_number)))]
-book.revisions.known_on_the_day(series, versions, today, unit=target)
+book.revisions.known_on_the_day(series, versions, today, unit)
 
 # %% [markdown] caption="fig-known-on-the-day"
-# What was known of {{ target }} in location {{ location }} on each forecast date, with the median and 90% interval of
-# {{ model }}. The vertical bar is the revision still to come.<study> In New York the newest report of admissions is nearly
-# always too low, and the forecast starts from it.</study>
+# {{ unit }} in {{ book.place_name(hub, location) }}, as known on each forecast date, with the median and 90% interval of
+# {{ model }}. The vertical bar is the revision still to come.<study> The newest report is nearly always too low, and the
+# forecast starts from it.</study>
 
 # %% [markdown]
-# {numref}`fig-known-on-the-day` opens on {{ f"{today.day} {today:%B %Y}" }}, when the newest report was
-# {{ newest.true_value:,.0f }}. Today's table says {{ final[newest.target_end_date]:,.0f }}.<study> Admissions seemed to be
-# falling, and were not. We chose this week for its large revision.</study> Move the slider to see the others.
-# {numref}`tab-first-reports` covers all locations.
+# The figure opens on {{ f"{today.day} {today:%B %Y}" }}, when the newest report was
+# {{ newest.true_value:,.0f }}. The final number for that week is {{ final[newest.target_end_date]:,.0f }}.<study> Admissions
+# seemed to be falling, and were not. We chose this week for its large revision.</study> Move the slider to see the others.
+# {numref}`tab-first-reports` covers all places.
 
 # %% tags=["check", "active-py"]
 first = book.revisions.first_reports(here)
 first = first[first.target_end_date <= rounds.iloc[21]]
 assert (first["first"] < first.final).mean() > 0.85
-assert (
-    known.true_value.diff().iloc[-1] < 0 < final.diff()[newest.target_end_date]
-)
+assert known.true_value.diff().iloc[-1] < 0
+assert final.diff()[newest.target_end_date] > 0
 
 # %% tags=["remove-input"]
 firsts = {}
@@ -130,7 +95,7 @@ for name, current in book.CURRENT_HUBS.items():
     prompt = reports.query("days <= 14 and final > 0 and location != 'US'")
     for kind, own in prompt.groupby("target_type"):
         share = own["first"] / own.final
-        firsts[current.title, kind] = {
+        firsts[current.title, book.target_name(kind)] = {
             "Median first / final": share.median(),
             "Over 5% too low": (share < 0.95).mean(),
             "Over 5% too high": (share > 1.05).mean(),
@@ -143,7 +108,7 @@ firsts.map("{:.0%}".format)
 # and seldom too high. RespiCast's are mostly right.</study>
 
 # %% [markdown] tags=["study"]
-# RespiCast has another trouble. Its forecasts are due on Wednesday, and the week that ended on Sunday is not reported
+# RespiCast has a different problem. Its forecasts are due on Wednesday, and the week that ended on Sunday is not reported
 # until Friday. So its "one week ahead" is a {term}`nowcast`. Chapter 6's rule, "known on the day after the week ends", would
 # hand a method that very week, while the forecasters were still guessing it.
 
@@ -156,8 +121,8 @@ assert reports.days.min() == 5
 # %% [markdown]
 # ## What hindsight was worth
 #
-# We replay the three hubs with outcomes {term}`as reported`: each forecast knows only the versions that had been
-# published by its forecast date. It is still *scored* against the final value.
+# With `versions=`, the package replays a hub with outcomes {term}`as reported`: each forecast learns only from the versions
+# that were out by its forecast date. It is still *scored* against the final value.
 #
 # Such a replay has a strict test. Delete everything that came after some day, and run the method as a forecaster would
 # have on that day. The replay on the whole hub must give the same numbers.
@@ -170,325 +135,492 @@ published = versions[versions.as_of <= today]
 live = pf.update_predictions(then, "auto", versions=published)["auto"]
 
 assert np.allclose(replay.prediction[live.index], live.prediction)
-del replay, live
 
 # %% [markdown]
-# We run every method of chapter 6 twice on each hub, with final outcomes and as reported. We leave out the US national
-# total, which would outweigh the states, and weeks that had already been reported. Models differ greatly in their
-# scores, so we take the ratio of adjusted to original {term}`WIS` for each of the $n$ pairs of a model and a target, and
-# then the geometric mean:
+# Now we run CQR, uniform QSA and `auto` twice on every model, with final outcomes and as reported. We leave out the US national total,
+# which would outweigh the states, and forecasts of weeks that had already been reported.
+#
+# Models differ greatly in their scores, so the worst of them would decide a mean over all forecasts. Instead each
+# model and target gets a *ratio* of its summed {term}`WIS`,
 #
 # $$
-# R = \left( \prod_{i=1}^{n} \frac{\text{WIS}_i^{\text{adjusted}}}{\text{WIS}_i^{\text{original}}} \right)^{1/n} .
+# R = \frac{\sum \text{WIS}^{\text{adjusted}}}{\sum \text{WIS}^{\text{original}}} ,
 # $$ (eq-wis-ratio)
 #
-# In equation {eq}`eq-wis-ratio` a good model counts as much as a poor one, and $R = 0.95$ is 5% better. Its
-# {term}`confidence interval` is that of {doc}`Appendix A <../book/appendix_intervals>`, after each pair's scores are divided
-# by their total. Several data sets get the geometric mean of their $R$, and count as independent
-# ({numref}`fig-hindsight`).
+# so that $R = 0.95$ is 5% better. FluSight's two seasons count as one record. We sum up a hub by the median of these ratios, and call that the *median model*. We also
+# give their geometric mean, the *mean*. It has the {term}`confidence interval` of
+# {doc}`Appendix A <../book/appendix_intervals>`, once each model's scores are divided by their total. Over several hubs we
+# take the geometric mean of either figure, and count the hubs as independent ({numref}`fig-hindsight`).
 
 # %% tags=["remove-input"]
-ours = ("pretrained", "guarded")
-rivals = [name for name in pf.available_methods() if name not in ours]
-scored, measure = book.pretrained.left_out_scores, book.pretrained.measure
-scores = scored(data, rivals, hubs=book.CURRENT_HUBS, blends=True)
-with_final = scored(data, rivals, (), book.CURRENT_HUBS, "final")
-measured = measure(scores)
-both = {"Final outcomes": measure(with_final), "As reported": measured}
-both = pd.concat(both, names=["protocol", None]).reset_index("protocol")
-both = book.pretrained.as_changes(both[both.method.isin(rivals)])
-change = both.set_index(
-    ["data", "method", "protocol"]
-).relative_change.unstack()
-current = list(scores.data_set.unique())
-drawn = both[both.method != "cqr_multiplicative"]
+del replay, live
+rivals = ["cqr", "qsa_uniform", "auto"]
+configured = [pf.configure(name) for name in rivals]
+titles = pd.Series(dtype=str)
+reported = []
+with_final = []
+for number, (name, current) in enumerate(book.CURRENT_HUBS.items(), 1):
+    table = book.load(name, data)
+    is_real = not book.is_simulated(table)
+    titles[name] = current.title if is_real else f"Simulated hub {number}"
+    labels = {"hub": name, "data_set": titles[name]}
+
+    reports = book.load_versions(name, data)
+    methods = [*configured, book.pretrained.left_out(name)]
+    sums = book.pretrained.summed_scores(table, reports, methods)
+    reported.append(sums.assign(**labels))
+
+    undated = pf.outcomes_as_of(reports).assign(as_of=pd.NaT)
+    sums = book.pretrained.summed_scores(table, undated, configured)
+    with_final.append(sums.assign(**labels))
+    del table
+
+left_out = pd.concat(reported, ignore_index=True)
+with_final = pd.concat(with_final, ignore_index=True)
+protocols = {
+    "Final outcomes": book.season.summary(with_final),
+    "As reported": book.season.summary(left_out),
+}
+both = pd.concat(protocols, names=["protocol"]).query("method in @rivals")
+drawn = book.pretrained.as_changes(both.reset_index())
+medians = both["median"].unstack("protocol")[list(protocols)] - 1
 views = {
     name: book.diagrams.headline(drawn[drawn.data == name])
-    for name in ["All", *current]
+    for name in ["All", *titles]
 }
-views["Table"] = change.loc["All"].loc[rivals].iloc[:, ::-1].map(book.verdict)
+overall = medians.xs("All", level="data_set").loc[rivals]
+views["Median model"] = overall.map(book.verdict)
 book.Tabs(views)
 
 # %% [markdown] caption="fig-hindsight"
-# The change in WIS on today's hubs, with final outcomes and as reported, and 95% confidence intervals. Multiplicative CQR
-# is only in the table.<study> Hindsight flatters `auto` most, and most of all on RespiCast.</study>
+# The mean change in WIS on today's hubs, with final outcomes and as reported, and its 95% confidence interval. The last
+# tab has the median model.<study> `auto` gains most from hindsight, above all on RespiCast.</study>
 
 # %% [markdown] tags=["study"]
-# On RespiCast, `auto` seems {{ change["Final outcomes"][current[3], "auto"]:verdict }}. As reported, it is
-# {{ change["As reported"][current[3], "auto"]:verdict }}. Its {term}`persistence` candidate starts from the latest outcome,
-# and with final outcomes it knew a week that the forecasters did not.
+# With final outcomes, `auto` makes RespiCast's median model
+# {{ medians["Final outcomes"]["auto", "RespiCast"]:verdict }}. As reported, it is
+# {{ medians["As reported"]["auto", "RespiCast"]:verdict }}. The method mixes in the latest outcome, and with final
+# outcomes it knew a week that the forecasters did not.
 #
-# The other methods had little to lose. Over the four data sets, not one of the study's methods is even 1% better.
-# {term}`PIT` recalibration, which helped influenza forecasts when its authors had many seasons to learn from, is
-# {{ change["As reported"]["All", "pit"]:verdict }}. The best is `auto`, at {{ change["As reported"]["All", "auto"]:verdict }}.
-# The forecasts do have faults. But a season holds only a wave or two, and by the time a record shows a fault, the wave
-# has moved on.
+# CQR and QSA had little to lose. Over the three hubs, neither makes the median model even 1% better, and `auto`
+# makes it {{ overall["As reported"].auto:verdict }}. The forecasts do have faults. But a season holds only a wave or
+# two, and by the time a model's record shows a fault, the wave has moved on.
 
 # %% tags=["check", "active-py"]
-gap = change["As reported"] - change["Final outcomes"]
-gap = gap.drop("cqr_multiplicative", level="method")
-assert gap.idxmax() == (current[3], "auto") and "RespiCast" in current[3]
-overall = change["As reported"]["All"]
-assert overall[list(pf.STUDY_METHODS)].min() > -0.01
-assert overall.idxmin() == gap["All"].idxmax() == "auto"
+means = both.ratio.unstack("protocol")
+for figures in medians, means:
+    hindsight = figures["As reported"] - figures["Final outcomes"]
+    assert hindsight.idxmax() == ("auto", "RespiCast")
+    assert hindsight[:, "All"].idxmax() == "auto"
+assert overall["As reported"].drop("auto").min() > -0.01
 
 # %% [markdown]
 # ## Learning from other hubs
 #
-# One forecaster's season is short, but many forecasters have had many seasons, and they err alike. They trust a first
-# report that will be revised, and follow one state's noise when its neighbours show the trend. So `pretrained` learns its
-# correction once, on other hubs. It makes a baseline forecast from the reports alone, and moves the model's forecast
-# part of the way towards it ({numref}`fig-blend`). Here we use a fit that saw nothing of our example's hub.
-
-# %%
-unseen = book.pretrained.left_out(hub)  # pretrained, fitted without this hub
-alone, half = book.pretrained.fixed_blends(hub)
-runs = pf.update_predictions(then, [alone, unseen], versions=published)
-last = "location == @location and forecast_date == @today"
-shown = pf.collect_predictions(runs).query(last)
-book.diagrams.side_by_side(shown, target, pf.outcomes_as_of(here), known)
-
-# %% [markdown] caption="fig-blend"
-# One round of {{ model }} in location {{ location }}: medians, with 50% and 90% intervals. `pretrained` is a weighted
-# average of the original forecast and a statistical baseline.
-
-# %% [markdown]
-# All of it happens on the square root of the outcome, where the noise of a count is about the same at any size.
+# One forecaster's record is short, but many forecasters have had many seasons. If they make the same mistakes, we can
+# learn a correction once, on their records, and apply it to a new model from its first round. We will build one.
 #
-# **The baseline.** Its centre $c$ is the latest report plus a weighted sum of seven *signals*, such as the trend that all
-# locations share. Its quantiles are $c + s\,t_\tau$, where $t_\tau$ is that of Student's $t$ distribution with five
-# degrees of freedom. The width $s$ has one value below the centre and another above. Each comes from a weighted sum of
-# *features*, numbers that describe the situation, such as how fast cases are growing.
+# ### Two features
 #
-# **The average.** The model has the median $m$ and the quantiles $q_\tau$, and the baseline the centre $c$ and the spread
-# $s\,t_\tau$. With a weight $a$ for the baseline's centre and $b$ for its spread, the new quantile is
+# A *feature* is a number that is known on the forecast date, and may tell us how the forecast will err. We try two ideas.
+#
+# - Models may stray too far from the newest report. The *gap* is that report, less the model's median.
+# - One place's weekly change is mostly noise, but a change that all places share is real. The *trend* is the step that
+#   the newest report would take if it grew as the median place did last week.
+#
+# We work with square roots throughout. The noise of a count grows with its size, and that of its root hardly does, so
+# large and small places can be set side by side. With $x$ the root of the newest report, $m$ the root of the model's
+# median, and $g$ the median growth of the places' roots,
 #
 # $$
-# q^*_\tau = \underbrace{m + a\,(c - m)}_{\text{centre}} + \underbrace{(1 - b)(q_\tau - m) + b\,s\,t_\tau}_{\text{spread}} .
-# $$ (eq-pretrained)
+# \text{gap} = x - m, \qquad \text{trend} = g\,x .
+# $$ (eq-features)
 #
-# With $a = b = 0$, equation {eq}`eq-pretrained` gives the forecast back, and with $a = b = 1$ the baseline. The weights
-# are two more sums of features, squeezed between 0 and 1 by the logistic function $1/(1 + e^{-x})$. They rise when the
-# model has been doing worse than the baseline.
-#
-# The *coefficients* of these five sums are what was learnt elsewhere, by minimising the {term}`pinball loss`. Every
-# feature is a ratio, or is measured in the forecast's own *unit*: the geometric mean of its spread and of how far the
-# outcomes have been moving. That is why a lesson from admissions in Texas can serve for rates in Estonia.
-#
-# ### By hand
-#
-# {numref}`tab-second-opinion` builds the baseline's centre at horizon 1. Each signal is a guess at how far the outcome will
-# lie from the latest report, and its coefficient says how much of that guess proved right elsewhere. The *lead* is the
-# number of weeks from that report to the target date, and a *damped* trend fades with each of them.
+# The first function computes $x$ and the trend from the versions that were out on one day. The second gives each forecast
+# of a hub one row, with a column for each level, its features and its WIS. The long table is sorted, so `reshape` finds
+# the quantiles.
 
 # %%
-one = book.pretrained.ingredients(
-    forecasts, versions, hub, location=location, forecast_date=today, horizon=1
-)
+place = ["target_type", "location"]
+levels = list(pf.HUB_LEVELS)
 
-# %% tags=["remove-input"]
-shipped = book.pretrained.coefficient_table().set_index("feature")
-signals = shipped.dropna(subset="opinion")
-pd.DataFrame(
-    {
-        "Signal": signals.meaning,
-        "Value": one.features,
-        "Coefficient": one.coefficients.opinion,
-        "Product": one.features * one.coefficients.opinion,
-    },
-    index=signals.index,
-).reset_index(drop=True)
 
-# %% [markdown] caption="tab-second-opinion"
-# The seven signals behind one baseline forecast, on the square-root scale. The products add up to its distance from the
-# latest report.
+def reports_on(day, versions):
+    published = versions[versions.as_of <= day]
+    known = published.groupby([*place, "target_end_date"]).true_value.last()
+    roots = np.sqrt(known.clip(0)).groupby(place)
+    x = roots.nth(-1).droplevel("target_end_date")
+    week_before = roots.nth(-2).droplevel("target_end_date")
+    g = (x / week_before - 1).groupby("target_type").transform("median")
+    return pd.DataFrame({"forecast_date": day, "x": x, "trend": g * x})
 
-# %% [markdown]
-# One matrix product gives all five sums. `expit` is the logistic function, and a width is the unit times the exponential
-# of its sum. The result of equation {eq}`eq-pretrained` is cut off at zero and squared.
 
-# %%
-move, centre, spread, below, above = one.features @ one.coefficients
-c, a, b = one.latest + move, expit(centre), expit(spread)
-s = one.unit * np.exp(np.where(one.levels < 0.5, below, above))
-t = stats.t.ppf(one.levels, df=5)
+def examples(hub):
+    long = book.load(hub, data)
+    versions = book.load_versions(hub, data)
+    rows = long[long["quantile"] == 0.5].reset_index(drop=True)
+    rows[levels] = long.prediction.to_numpy().reshape(-1, len(levels))
+    rows = rows.dropna(subset="true_value")
+    days = rows.forecast_date.unique()
+    reports = pd.concat(reports_on(day, versions) for day in days)
+    rows = rows.merge(reports.reset_index(), how="left")
+    rows["gap"] = rows.x - np.sqrt(rows[0.5])
+    rows["wis"] = pf.wis(rows[levels], rows.true_value, levels)
+    return rows.fillna({"gap": 0, "trend": 0}).assign(hub=hub)
 
-q = np.sqrt(one.quantiles)
-m = np.interp(0.5, one.levels, q)
-roots = m + a * (c - m) + (1 - b) * (q - m) + b * s * t
-assert np.allclose(np.maximum(roots, 0) ** 2, one.adjusted)
 
-# %% [markdown]
-# The latest report was {{ one.latest**2:,.0f }}, whose root is {{ one.latest:.2f }}. The products add {{ move:.2f }}, so the
-# baseline's median is {{ c**2:,.0f }}. The model said {{ m**2:,.0f }}. The baseline gets a weight of {{ a:.2f }}, which moves
-# the median to {{ (m + a * (c - m))**2:,.0f }}. The outcome was {{ one.outcome:,.0f }}.
-#
-# Because all this is made of sums, `pf.explain_pretrained` can split any move into its causes. In {numref}`fig-why`, the
-# first bar starts at the original forecast, which is dashed, and each further bar starts where the last one ended.
-
-# %%
-pf.plot_explanation(one.explanation)
-
-# %% [markdown] caption="fig-why"
-# Why `pretrained` moved one forecast of {{ model }}: each cause's step in the median, and in the width. The grey bar is the
-# whole move.
-
-# %% [markdown]
-# ### What it learnt
-#
-# The package ships the fit on all hubs, whose coefficients read as advice. Expect {{ signals.opinion.revision:.0% }} of the
-# usual revision. Believe {{ signals.opinion.shared_trend:.0% }} of the trend that all locations shared last week, but only
-# {{ signals.opinion.own_trend:.0% }} of a location's own, which is mostly noise. If this year has been like the last, expect
-# {{ signals.opinion.last_year:.0% }} of what happened next. Each keeps its sign whichever hub is left out of the fit.
+past = pd.concat(map(examples, book.CURRENT_HUBS), ignore_index=True)
 
 # %% tags=["check", "active-py"]
-for name in ("hub", "uk", *book.CURRENT_HUBS):
-    assert (book.pretrained.coefficient_table(name).opinion.dropna() > 0).all()
-assert shipped.trust_centre.idxmax() == "behind_season"
+one = past.query("hub == @hub and model == @model and target_type == @target")
+one = one.query("location == @location and forecast_date == @today")
+assert np.allclose(one.x**2, newest.true_value)
+assert (past[0.5] == past.prediction).all()
 
 # %% [markdown]
-# ## Is it more than an average?
-#
-# We judge `pretrained` on each hub with coefficients that were fitted on the other hubs. Averaging two forecasts usually
-# helps, however it is done, so it has two rivals to beat: its baseline alone ($a = b = 1$), and a fixed half-and-half
-# ($a = b = 0.5$). {numref}`fig-left-out` adds the data of 2021, with every round and final outcomes.
+# That makes {{ len(past):, }} examples. Do the features tell us anything? For {numref}`fig-features` we sort each hub's
+# forecasts into ten groups by a feature, and take the median error of each group. The error is the root of the outcome
+# less $m$, so above zero the forecasts were too low.
 
-# %% tags=["remove-input"]
-early = scored(data, ["auto"], (), ["hub", "uk"], blends=True)
-compared = ["auto", alone.name, half.name, "pretrained"]
-six = pd.concat([early, scores[scores.method.isin(["original", *compared])]])
-result = (
-    measure(six)
-    .set_index(["method", "data_set"])
-    .sort_index(level=0, sort_remaining=False)
-)
-own = result.loc["pretrained"]
-details = (own[["ratio", "log_ratio", "worst", "ensemble"]] - 1).map(
-    book.verdict
-)
-details.columns = ["WIS", "Log scale", "Worst model", "Hub's ensemble"]
-details.loc["All", "Hub's ensemble"] += " (current hubs)"
-for title, name in {"before": "original", "after": "pretrained"}.items():
-    details[f"90% coverage {title}"] = result.coverage[name].map(
-        "{:.1%}".format
+# %% tags=["hide-input"]
+errors = np.sqrt(past.true_value.clip(0)) - np.sqrt(past[0.5])
+views = {}
+for feature in ["gap", "trend"]:
+    heading = f"{feature.title()} (root scale)"
+    points = pd.DataFrame({heading: past[feature], "Error": errors})
+    points["Hub"] = past.hub.map(lambda name: book.CURRENT_HUBS[name].title)
+    tenth = np.ceil(10 * points.groupby("Hub")[heading].rank(pct=True))
+    points = points.groupby(["Hub", tenth.rename("tenth")]).median()
+    views[feature.title()] = book.diagrams.lines(
+        points.reset_index(), heading, "Error", "Hub", at_y=0
     )
-heat = book.pretrained.as_changes(result.loc[compared].reset_index())
-book.Tabs(
-    {
-        "All four methods": pf.plot_eval(heat),
-        "Pretrained in detail": details.rename_axis("Data"),
-    }
-)
+book.Tabs(views)
 
-# %% [markdown] caption="fig-left-out"
-# The change in WIS on hubs that were left out of the fit. A star marks a 95% confidence interval that excludes
-# zero.<study> `pretrained` gains more than `auto` on each, but a fixed half-and-half gains about as much.</study>
+# %% [markdown] caption="fig-features"
+# The median error of the forecasts against each feature, in ten groups for each hub. A useless feature would give flat
+# lines.<study> The error rises with the trend, most of all on FluSight and RespiCast. It mostly rises with the gap too,
+# though on FluSight forecasts far above the newest report were still too low.</study>
 
-# %% tags=["remove-input"]
-groups = {
-    "2021, left out": measure(early),
-    "2023-25, left out": measured,
-    "2025-26, unseen": tested.reset_index(),
-}
-rival = pd.concat(
-    {
-        name: rows.query("data_set == 'All'")
-        .set_index("method")
-        .loc[compared[1:]]
-        for name, rows in groups.items()
-    },
-    names=["Seasons"],
-)
-rival = rival[["ratio", "lower", "upper", "worst"]] - 1
-pd.DataFrame(
-    {
-        "WIS": rival.ratio.map(book.verdict),
-        "95% interval": map(book.verdict_interval, rival.lower, rival.upper),
-        "Worst model": rival.worst.map(book.verdict),
-    }
-)
-
-# %% [markdown] caption="tab-comparators"
-# `pretrained` against its own baseline, and a fixed average with that baseline. WIS is the geometric mean over models and
-# data sets.<study> Most of the gain comes from averaging.</study>
-
-# %% tags=["remove-cell"]
-old, recent, new = (rival.loc[name] for name in groups)
+# %% tags=["check", "active-py"]
+ends = {}
+for feature in ["gap", "trend"]:
+    tenth = np.ceil(10 * past.groupby("hub")[feature].rank(pct=True))
+    ends[feature] = errors.groupby([past.hub, tenth]).median().unstack()
+rise = ends["trend"][10] - ends["trend"][1]
+assert rise.min() > 0 and rise.idxmin() == "us_covid"
+assert (ends["gap"][10] > ends["gap"][5]).all()
+assert list(ends["gap"].index[ends["gap"][1] > 0]) == ["flusight"]
 
 # %% [markdown]
-# {numref}`tab-comparators` sums them up.<study> On the four data sets of 2023-25, `pretrained` is
-# {{ recent.ratio.pretrained:verdict }}. But the half-and-half is {{ recent.ratio[half.name]:verdict }}, and the baseline
-# alone, which ignores the forecaster, {{ recent.ratio[alone.name]:verdict }}. On the data of 2021 both rivals beat
-# `pretrained`. **Most of the gain is that of averaging with a decent statistical model.**</study>
+# ### By hand
+#
+# Our correction moves all of a forecast's roots by one shift, a weighted sum of the features. With the *coefficients*
+# $\beta_1$ and $\beta_2$, the quantile $q_\tau$ becomes
+#
+# $$
+# q^*_\tau = \big(\sqrt{q_\tau} + \beta_1\,\text{gap} + \beta_2\,\text{trend}\big)_+^{\,2} .
+# $$ (eq-small-fit)
+#
+# Say that the newest report is 100, and that the median place's root grew by 5% last week. A model gives the quantiles 121,
+# 144 and 169. Try $\beta_1 = 0.3$ and $\beta_2 = 0.4$.
+#
+# 1. The roots of the quantiles are 11, 12 and 13, and that of the report is 10.
+# 2. The gap is $10 - 12 = -2$, and the trend is $0.05 \times 10 = 0.5$.
+# 3. The shift is $0.3 \times (-2) + 0.4 \times 0.5 = -0.4$.
+# 4. The roots become 10.6, 11.6 and 12.6, and the quantiles 112.4, 134.6 and 158.8.
+#
+# The model expected much faster growth than the other places show, so we lowered its forecast.
+#
+# ### The fit
+#
+# Which coefficients are best? As with QSA, those that would have scored best. We minimise the mean of the ratios in equation
+# {eq}`eq-wis-ratio`, so that every model counts alike, whatever the size of its scores. `minimize` starts from zero, which
+# leaves the forecasts alone, and walks downhill.
+
+
+# %%
+def adjusted(rows, beta):
+    shift = rows[beta.index].to_numpy() @ beta.to_numpy()
+    roots = np.sqrt(rows[levels].to_numpy()) + shift[:, None]
+    return np.maximum(roots, 0) ** 2
+
+
+def ratios(rows, beta):
+    new = pf.wis(adjusted(rows, beta), rows.true_value, levels)
+    models = rows.assign(new=new).groupby(["hub", "model", "target_type"])
+    return models.new.sum() / models.wis.sum()
+
+
+def fit(rows, features=("gap", "trend")):
+    def loss(values):
+        return ratios(rows, pd.Series(values, features)).mean()
+
+    best = minimize(loss, np.zeros(len(features)), tol=1e-3)
+    return pd.Series(best.x, features)
+
+
+beta = fit(past)
+print(beta.round(2).to_dict())
+
+# %% tags=["check", "active-py"]
+toy = pd.DataFrame([np.interp(levels, [0.25, 0.5, 0.75], [121, 144, 169])])
+toy = toy.set_axis(levels, axis=1).assign(gap=-2, trend=0.5)
+by_hand = adjusted(toy, pd.Series({"gap": 0.3, "trend": 0.4}))[0, [0, 11, -1]]
+assert np.allclose(by_hand, [112.4, 134.6, 158.8], atol=0.05)
+
+# %% [markdown]
+# The coefficients read as advice to a forecaster: go {{ beta.gap:.0% }} of the way back to the newest report, and then add
+# {{ beta.trend:.0% }} of the shared trend.
+#
+# ### Leave a hub out
+#
+# These coefficients have seen every outcome, so their score on the same forecasts proves nothing. Nor would it help to hold
+# out one model, since the other models of its hub met the same outcomes. We want to know how the correction does on an
+# epidemic that it has not seen. So we fit on two hubs, score on the third, and give each hub its turn
+# ({numref}`tab-small-fit`).
+
+# %%
+fits = {}
+held_out = {}
+for name in book.CURRENT_HUBS:
+    fits[name] = fit(past[past.hub != name])
+    held_out[name] = ratios(past[past.hub == name], fits[name])
+
+# %% tags=["remove-input"]
+from postforecasts.book.tables import round_sums
+
+SMALL = "Two features"
+mine = [
+    round_sums(rows, adjusted(rows, fits[name]), SMALL, titles[name])
+    for name, rows in past.groupby("hub")
+]
+left_out = pd.concat([left_out, *mine], ignore_index=True)
+earlier = book.season.summary(left_out)
+
+
+def in_words(rows):
+    return pd.DataFrame(
+        {
+            "Median model": (rows["median"] - 1).map(book.verdict),
+            "Hub's ensemble": (rows.ensemble - 1).map(book.verdict),
+            "Worst model": (rows.worst - 1).map(book.verdict),
+        }
+    )
+
+
+small = earlier.loc[SMALL]
+learnt = pd.DataFrame(fits).T.rename(index=titles, columns=str.title)
+learnt = learnt.map("{:.2f}".format).join(in_words(small))
+learnt.rename_axis("Hub left out")
+
+# %% [markdown] caption="tab-small-fit"
+# The coefficients that were fitted without each hub, and the WIS that they give on that hub in 2023-25.<study> The
+# coefficients are alike, and the gains small.</study>
 
 # %% [markdown] tags=["study"]
-# The learnt weights add a smaller loss on good models, though 2025-26 shows that it can still be large. In 2023-25 the worst model is
-# {{ recent.worst.pretrained:verdict }}, against {{ recent.worst[half.name]:verdict }} under the half-and-half and
-# {{ recent.worst[alone.name]:verdict }} under the baseline. In 2025-26, when the baseline was poor on FluSight, they were
-# also ahead on average. That average is above the median of {numref}`tab-first-test`, since a few models gain a lot.
-#
-# We had set five goals for the six data sets, and `pretrained` meets four: 10% better, 12% better on the log scale, no
-# model over 4% worse, and the current hubs' ensembles 3% better. It misses a 90% coverage between 86% and 93% on each
-# current data set, with {{ own.coverage[current[1]]:.1% }} on FluSight 2024-25.
+# Whichever hub is left out, the advice is much the same, so these habits are not one hub's alone. Over the three hubs the median
+# model is {{ small["median"].All - 1:verdict }}. The mean is {{ small.ratio.All - 1:verdict }} (95% interval:
+# {{ book.verdict_interval(small.lower.All - 1, small.upper.All - 1) }}). That is about what `auto` gains, and
+# it needs no record of the model. But a hub's ensemble has fewer faults to correct, and on the US Covid-19 hub the same shift does it harm.
+
+# %% tags=["check", "active-py"]
+for name, own in held_out.items():
+    assert np.isclose(own.median(), small["median"][titles[name]])
+assert pd.DataFrame(fits).stack().between(0.2, 0.6).all()
+assert abs(small["median"].All - earlier["median"]["auto", "All"]) < 0.01
+assert small.ensemble["US Covid-19"] > 1.05
 
 # %% [markdown]
 # :::{important}
-# The left-out results are optimistic, for two reasons that their intervals do not include. We tried about 90 designs,
-# and chose among them on these hubs. And a fit that leaves a hub out still uses the other hubs' *later* dates, so nobody
-# could have had those coefficients at the time. Only 2025-26 is free of both.
+# Leaving a hub out keeps it from the fit, but not from the design. Both features come from `pretrained`, which we designed on
+# these three hubs. We then tried several small fits on them, and kept a simple one that did
+# well. And the fit without one hub still uses the other hubs' *later* dates. So {numref}`tab-small-fit` is optimistic.
 # :::
-
-# %% tags=["check", "active-py"]
-assert (own.ratio < result.ratio["auto"][own.index]).all()
-assert old.ratio.idxmax() == new.ratio.idxmin() == "pretrained"
-assert all(rows.worst.idxmin() == "pretrained" for rows in (old, recent, new))
-assert recent.ratio[half.name] < 0.9 * recent.ratio.pretrained
-assert tested.ratio[alone.name, "FluSight"] > 1.2
-assert later.ratio.All < later["median"].All
-assert own.ratio.All <= 0.90 and own.log_ratio.All <= 0.88
-assert own.worst.All <= 1.04 and own.ensemble.All <= 0.97
-met = own.coverage[current].between(0.86, 0.93)
-assert list(met.index[~met]) == ["FluSight 2024-25"]
-
-# %% [markdown]
-# ### What each group of features is worth
 #
-# For {numref}`tab-worth` we take one group of features away, fit again, and measure again.<study> The model's own record
-# matters most, since without it a good forecaster and a poor one get nearly the same weights. Revisions are worth less than
-# the start of this chapter might suggest.</study>
+# ## From two features to `pretrained`
+#
+# The package's method `pretrained` is the same idea with more features. To see how, rewrite the new median of equation
+# {eq}`eq-small-fit`, on the root scale, as an average:
+#
+# $$
+# \begin{gathered}
+# m^* = (1 - \beta_1)\,m + \beta_1\,c, \\
+# c = x + (\beta_2 / \beta_1)\,\text{trend} .
+# \end{gathered}
+# $$ (eq-small-average)
+#
+# So you have averaged the model with a {term}`baseline` forecast $c$, the newest report plus a trend, and given that baseline
+# the weight $\beta_1$. `pretrained` goes further in three ways.
+#
+# 1. **A better baseline.** It has seven features, among them the usual revision, and what happened in the same weeks a
+#    year ago.
+# 2. **A weight that follows the record.** The baseline gets more weight when the model has been doing worse than it.
+# 3. **A spread.** The baseline has quantiles of its own, so the average changes the width too ({numref}`fig-blend`).
+#
+# {doc}`Appendix E <../book/appendix_pretrained>` has the full recipe, and measures what each group of features is worth.
+
+# %%
+unseen = book.pretrained.left_out(hub)  # pretrained, fitted without this hub
+alone, half = book.pretrained.fixed_blends(hub)  # its baseline at fixed weights
+runs = pf.update_predictions(then, [alone, unseen], versions=published)
+last = "location == @location and forecast_date == @today"
+shown = pf.collect_predictions(runs).query(last)
 
 # %% tags=["remove-input"]
-worth = book.pretrained.feature_worth(measured).set_index("group")
-points = (100 * worth).map("{:z.1f}".format).replace("-", "−", regex=True)
-points.rename_axis("Without")
+book.diagrams.side_by_side(shown, unit, pf.outcomes_as_of(here), known)
 
-# %% [markdown] caption="tab-worth"
-# Percentage points of gain that `pretrained` loses without each group of features. *Record* is the model's past errors,
-# *level* the usual level of the outcomes, and *forecast* its width and its distance from the baseline.
+# %% [markdown] caption="fig-blend"
+# One round of {{ model }} in {{ book.place_name(hub, location) }}: medians, with 50% and 90% intervals. `pretrained` is a weighted
+# average of the original forecast and a statistical baseline.
+
+# %% [markdown]
+# We judge it as we judged the small fit, with coefficients that were fitted without the hub in question
+# ({numref}`fig-left-out-models`).
+
+# %% tags=["remove-input"]
+each = book.pretrained.model_ratios(left_out)
+each = each[each.method.isin([SMALL, "pretrained"])]
+each = each.sort_values("method", kind="stable")
+book.Tabs(
+    {
+        name: book.harm.model_dots(
+            own.assign(data_set=own.method.replace(book.NAMES))
+        )
+        for name, own in each.groupby("data_set")
+    }
+)
+
+# %% [markdown] caption="fig-left-out-models"
+# The change in WIS on a hub that was left out of the fit, in 2023-25, with a dot for each model and target.<study>
+# `pretrained` gains more than two features do, and has smaller losses.</study>
 
 # %% [markdown] tags=["study"]
-# ### Where it fails
-#
-# - **The best forecasts gain little or nothing.** The US Covid-19 hub's ensemble was
-#   {{ own.ensemble[current[2]] - 1:verdict }} in 2024-25. The goal for ensembles is met thanks to RespiCast.
-# - **It does not foresee turns, and it leans on last year.** That paid in the seasons of its fit, and misled it in the next.
-# - **Its intervals can still be too narrow.** On the data of 2021, the 90% intervals cover only
-#   {{ own.coverage.iloc[:2].min():.0% }} to {{ own.coverage.iloc[:2].max():.0% }}.
-# - **It knows only weekly epidemics.** It leaves alone daily data, cumulative or negative targets, weeks that are
-#   already reported, and those more than eight weeks ahead. It says so when it does.
+# Over the three hubs, `pretrained` makes the median model {{ earlier["median"]["pretrained", "All"] - 1:verdict }}, and the
+# worst {{ earlier.worst["pretrained", "All"] - 1:verdict }}. But we compared about 90 designs for it, and chose among them on
+# these hubs, so this result is more optimistic still.
 
 # %% tags=["check", "active-py"]
-assert own.ensemble[current[:3]].prod() ** (1 / 3) > 0.97
-assert worth.All.idxmax() == "record"
-assert worth.All.revisions < 0.01 < worth.All["last year"]
+assert (earlier["median"]["pretrained"][small.index] < small["median"]).all()
+assert (earlier.worst["pretrained"][small.index] < small.worst).all()
+
+# %% [markdown]
+# ## The test: a later season
+#
+# A result is {term}`out of sample` only if neither the fit nor the design saw the data. We released `pretrained` on
+# 21 December 2026 (commit `238e3c3`), and only then added the season of 2025-26 to this project. That season was over by
+# then, so this is a replay, and not a live trial. It has the same eight FluSight models, and every model of the other two
+# hubs. On the US hubs we score admissions, and a model and target counts from twelve rounds on.
+#
+# Your correction takes the same test in two lines, with the coefficients from all of 2023-25. We designed it when we already
+# knew how `pretrained` had done in this season, so for it the test is not strictly out of sample.
+# {numref}`tab-first-test` has the results.
+
+# %%
+later = pd.concat(map(examples, book.LATER_SEASON), ignore_index=True)
+tested = ratios(later, beta)
+
+# %% tags=["remove-input"]
+blends = book.pretrained.fixed_blends()
+sums = book.season.scores(data, ["auto", *blends, "pretrained"])
+later_titles = sums.groupby("hub").data_set.first()
+mine = pd.concat(
+    round_sums(rows, adjusted(rows, beta), SMALL, later_titles[name])
+    for name, rows in later.groupby("hub")
+)
+counted = sums[["hub", "model", "target_type"]].drop_duplicates()
+sums = pd.concat([sums, mine.merge(counted)], ignore_index=True)
+test = book.season.summary(sums)
+
+three = pd.MultiIndex.from_product(
+    [later_titles[list(book.LATER_SEASON)], ["auto", SMALL, "pretrained"]],
+    names=["Hub", "method"],
+)
+rows = test.swaplevel().reindex(three)
+worse = rows.harmed.astype(str) + " of " + rows.models.astype(str)
+in_words(rows).assign(**{"Made worse": worse})
+
+# %% [markdown] caption="tab-first-test"
+# WIS in 2025-26 against the unadjusted forecasts, with outcomes as reported. `auto`, the default of the command `adjust`,
+# learns only from each model's own record.<study> `pretrained` gained on two hubs, and lost on FluSight.</study>
+
+# %% tags=["remove-cell", "study"]
+full = test.loc["pretrained"]
+european = book.pretrained.model_ratios(sums).query(
+    "method == 'pretrained' and data_set == 'RespiCast'"
+)
+best = european.loc[european.ratio.idxmin()]
+without_best = np.exp(np.log(european.ratio.drop(best.name)).mean())
+
+# %% [markdown] tags=["study"]
+# `pretrained` made the median model {{ full["median"].RespiCast - 1:verdict }} on RespiCast, and
+# {{ full["median"]["US Covid-19"] - 1:verdict }} on the US Covid-19 hub. On FluSight it made the median model
+# {{ full["median"].FluSight - 1:verdict }}, and the hub's ensemble {{ full.ensemble.FluSight - 1:verdict }}, because it
+# raised the forecasts just as the wave turned. No hub that was left out had shown such a loss.
+#
+# Your correction failed there too, and by more. Nine tenths of its net loss came from the rounds of 3 and 10 January 2026,
+# when it extended a trend that had just ended. `auto` gained less than `pretrained` where that did well, but its worst model
+# was only {{ test.worst["auto", "All"] - 1:verdict }}.
+#
+# We lead with the median because one model can decide a mean. RespiCast's mean is {{ full.ratio.RespiCast - 1:verdict }}.
+# But one very poor model becomes {{ best.ratio - 1:verdict }} on one target, and without that ratio the mean is
+# {{ without_best - 1:verdict }}.
+
+# %% tags=["check", "active-py"]
+assert full.ensemble.FluSight > 1.05 > earlier.worst["pretrained", "All"]
+assert full["median"].FluSight > 1
+assert (full.harmed < full.models / 2)[["RespiCast", "US Covid-19"]].all()
+assert without_best - full.ratio.RespiCast > 0.04
+flu = mine[mine.data_set == "FluSight"]
+lost = (flu.wis - flu.original_wis).groupby(flu.forecast_date).sum()
+assert 0.87 < lost["2026-01-03":"2026-01-10"].sum() / lost.sum() < 0.93
+assert test["median"][SMALL, "FluSight"] > full["median"].FluSight
+counts = pd.MultiIndex.from_frame(counted)
+assert np.isclose(tested[counts].max(), test.worst[SMALL, "All"])
+
+# %% [markdown]
+# ### Is it more than an average?
+#
+# Averaging two forecasts usually helps, however it is done ({doc}`chapter 5 <05_ensembles>`). So `pretrained` has two more
+# rivals: its baseline alone, and a fixed half-and-half of the model and that baseline. {numref}`tab-comparators` sets
+# them side by side.
+
+# %% tags=["remove-input"]
+order = ["auto", SMALL, alone.name, half.name, "pretrained"]
+rival = test.xs("All", level="data_set").loc[order]
+table = in_words(rival).drop(columns="Hub's ensemble")
+table.insert(1, "Mean", (rival.ratio - 1).map(book.verdict))
+ends = map(book.verdict_interval, rival.lower - 1, rival.upper - 1)
+table.insert(2, "95% interval of the mean", list(ends))
+table
+
+# %% [markdown] caption="tab-comparators"
+# WIS in 2025-26 over the three hubs, with outcomes as reported.<study> A fixed average with the baseline helps the median
+# model nearly as much as `pretrained` does, but its worst loss is over twice as large.</study>
+
+# %% [markdown] tags=["study"]
+# The half-and-half makes the median model {{ rival["median"][half.name] - 1:verdict }}, against
+# {{ rival["median"].pretrained - 1:verdict }} for `pretrained`. For a typical model, then, most of the gain comes from
+# averaging with a decent statistical model. The learnt weights add larger gains on poor models, and a smaller loss at worst.
+#
+# That loss was still {{ rival.worst.pretrained - 1:.0% }}, and nothing in the fit bounds it.
+# {doc}`Chapter 9 <09_limit_on_harm>` shows the week that went wrong, and adds a limit on a season's loss that holds as long
+# as the outcomes are not revised. For real submissions use `guarded`, which is `pretrained` under that limit.
+# {doc}`The results page <../book/results>` tests every method on nine further seasons, from four national hubs.
+
+# %% tags=["check", "active-py"]
+gain = 1 - rival["median"]
+assert 0.8 < gain[half.name] / gain.pretrained < 1
+assert rival.ratio.idxmin() == "pretrained"
+assert rival.worst[half.name] - 1 > 2 * (rival.worst.pretrained - 1)
 
 # %% [markdown]
 # ## What to remember
 #
-# - The newest report is the one that a forecast leans on most, and the one most likely to change.
-# - Judge a method on outcomes as reported. A replay must equal what a live run would have given.
-# - One season's record teaches little. Averaging with a good baseline gains more, so compare any method with that.
-# - We chose the design on the left-out hubs, so those results are optimistic. Only a new season is a true test.
+# - The newest report is the one that a forecast leans on most, and the one most likely to change. Judge a method on outcomes
+#   as reported.
+# - Forecasters share habits, so a correction can be learnt on other hubs: choose features, and minimise the past WIS.
+# - Such a correction is an average with a baseline. Compare it with a fixed average.
+# - Leaving a hub out tests the fit. Only data that played no part in the design test the method.
 #
 # ## Exercises
 #
@@ -503,61 +635,66 @@ ways = {
     "Final outcomes, a week late": {"reporting_delay": 8},
     "As reported": {"versions": versions},
 }
-tried = pd.concat(
-    pf.eval_methods(pf.score_methods(forecasts, "auto", **how)).assign(
-        outcomes=way
-    )
-    for way, how in ways.items()
-)
+tried = []
+for way, options in ways.items():
+    scores = pf.score_methods(forecasts, "auto", **options)
+    tried.append(pf.eval_methods(scores).assign(outcomes=way))
+tried = pd.concat(tried)
 tried[["outcomes", "relative_change", "lower", "upper"]]
 
 # %% [markdown] tags=["solution"]
 # A delay removes the hindsight, but it also throws away the first report, which is imperfect and still useful.<study>
-# Here the two effects happen to cancel. The first and last rows are those of {doc}`chapter 7 <07_your_own>`, which also
-# leaves out the national total.</study> Without versions, run both, and start saving each week's release.
+# Here the two effects happen to cancel.</study> Without versions, run both, and start saving each week's release.
 
 # %% tags=["check", "active-py"]
-hindsight, delayed, reported = tried.relative_change
-assert abs(delayed - reported) < 0.01 and hindsight < reported - 0.03
+with_hindsight, delayed, as_reported = tried.relative_change
+assert abs(delayed - as_reported) < 0.01
+assert with_hindsight < as_reported - 0.03
 
 # %% [markdown]
 # :::{admonition} Exercise 8.2
-# Redo the forecast of "By hand" as a half-and-half. Which has the lower WIS: the original, `pretrained`, or that?
-# `pf.wis([quantiles], [one.outcome], one.levels)` scores one forecast.
+# A hub's baseline puts its median on the newest report, here 400. The median place's root grew by 10% last week. By hand,
+# where does equation {eq}`eq-small-fit` move that median, with $\beta_1 = 0.3$ and $\beta_2 = 0.4$? What happens if
+# this is the week of the peak?
 # :::
 
 # %% tags=["solution"]
-halfway = np.maximum((q + c + s * t) / 2, 0) ** 2
-three = np.array([one.quantiles, one.adjusted, halfway])
-wis = pf.wis(three, np.full(3, one.outcome), one.levels)
-pd.DataFrame({"method": ["original", "pretrained", half.name], "wis": wis})
+x = np.sqrt(400)
+print(round((x + 0.3 * 0 + 0.4 * 0.1 * x) ** 2, 1))
 
 # %% [markdown] tags=["solution"]
-# With $a = b = 0.5$, the formula is the plain mean of the two quantiles' roots. One forecast cannot rank the methods.
+# The gap is 0 and the trend is 2, so the root goes from 20 to 20.8. At the peak that is the wrong way. The trend is steep
+# just before a sharp peak, when the counts and the scores are largest too, so one such week can undo a season's gain.
 
 # %% [markdown]
 # :::{admonition} Exercise 8.3
-# Which method can act on a model that has no record yet? Score `auto`, `half` and `unseen` on the first four `rounds`, as
-# reported.
+# First reports are often too low, so perhaps every forecast should be raised in proportion to the newest report. Add the
+# column `x` as a third feature, with 0 where it is missing. Leave FluSight out, and compare with the two features, both on
+# the hubs of the fit and on FluSight.
 # :::
 
 # %% tags=["solution"]
-opening = forecasts[forecasts.forecast_date.isin(rounds.head(4))]
-start = pf.score_methods(opening, ["auto", half, unseen], versions=versions)
-pf.eval_methods(start)[["method", "relative_change"]]
+richer = past.fillna({"x": 0})
+is_left_out = richer.hub == "flusight"
+third = fit(richer[~is_left_out], ["gap", "trend", "x"])
+compared = pd.DataFrame()
+for label, values in {"Two": fits["flusight"], "Three": third}.items():
+    found = ratios(richer, values)
+    compared.loc[label, "Hubs of the fit"] = found.drop("flusight").mean()
+    compared.loc[label, "FluSight, left out"] = found["flusight"].mean()
+(compared - 1).map(book.verdict).rename_axis("Features")
 
 # %% [markdown] tags=["solution"]
-# `auto` waits for three outcomes, so it can hardly act. The other two need only the reports, and act at once.<study>
-# For this model both do harm at first, and the half-and-half much more.</study> Four rounds are too few to judge by.
+# On the hubs of the fit a further feature cannot do harm, since its coefficient could be zero. Only the hub that was left out
+# can judge it.<study> Here it adds nothing.</study> If you go on trying features until that column looks good, you have fitted to that hub too.
 
 # %% tags=["check", "active-py"]
-start = pf.eval_methods(start).set_index("method").relative_change
-assert abs(start.auto) < 0.01 < start.pretrained < start[half.name] / 3
+assert compared.diff().abs().max(axis=None) < 0.002
 
 # %% [markdown]
 # ## Further reading
 #
 # - {cite:t}`reinhart2021` describe a public archive of Covid-19 indicators that keeps every version, and why it must.
-# - {cite:t}`epimodulation2025` attack the weakness that we leave: their *epimodulation* builds into any forecast that growth
-#   slows as immunity builds, which helps around peaks. `pretrained` knows no such mechanism.
+# - {cite:t}`epimodulation2025` address the turn of a wave, which our features do not foresee. Their *epimodulation* builds
+#   into any forecast that growth slows as immunity builds.
 # - {cite:t}`mathis2024` evaluate two seasons of FluSight, its ensemble and its baseline.
