@@ -229,7 +229,7 @@ class RowCheck:
         lacks = ~has[:, positions]  # by group and wanted value
         is_absent = lacks[np.unique(groups)].any(axis=0)
         absent = some(wanted[place] for place in np.flatnonzero(is_absent))
-        flawed = lacks.any(axis=1)[groups]
+        flawed = lacks.sum(axis=1)[groups] > 0
         self._flag(np.flatnonzero(rows)[flawed], f"a forecast lacks a required {name} ({absent})")
 
     def _check_spellings(self, placed: Bools) -> None:
@@ -262,7 +262,7 @@ class RowCheck:
                     bound &= ~self._among(self.kind_column, [kind])
                 else:
                     values += output.ids
-        accepted = defaultdict(list)
+        accepted: dict[str, list[str]] = defaultdict(list)
         for value in dict.fromkeys(values):
             if _NUMBER.fullmatch(spelling(value)):
                 accepted[spelling(value)] += _as_hubs_text(value)

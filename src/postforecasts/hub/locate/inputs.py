@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from os import PathLike
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from postforecasts.hub.locate.folders import CONFIG_FOLDER, OUTCOME_FOLDERS, REC
 from postforecasts.hub.locate.inventory import ForecastFile, Inventory
 from postforecasts.hub.locate.outcome_files import OutcomeFile, Rank, choose_outcomes, described
 
-Input = Path | pd.DataFrame
+Input: TypeAlias = Path | pd.DataFrame
 #: Gives the contents of the hub at a path.
 HubAt = Callable[[Path], Inventory]
 

@@ -126,7 +126,8 @@ def _would_be_wiped_out(rounds: _Rounds, terms: np.recarray) -> Bools:
 
 def _terms_of_forecasts(keys: pd.DataFrame, rules: Rules) -> np.recarray:
     """Each forecast's :class:`Terms`, by its own task. One that fits no task gets those of its target's last."""
-    terms = np.rec.fromrecords([Terms()], names=Terms._fields).repeat(len(keys))
+    terms = np.recarray(len(keys), dtype=list(Terms.__annotations__.items()))
+    terms[:] = Terms()
     populations = rules.config.populations
     codes, names = pd.factorize(keys["target_type"])
     for code, name in enumerate(names):
