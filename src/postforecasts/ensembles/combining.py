@@ -10,7 +10,7 @@ from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats, divide
 from postforecasts.core.errors import require, require_known, some, warn
 from postforecasts.crossval import Loop
-from postforecasts.ensembles.challenger import challenger, skill_weights
+from postforecasts.ensembles.challenger import DEFAULTS, Constants, challenger, skill_weights
 from postforecasts.ensembles.crossing import sort_given, uncrossed, uneven_tasks
 from postforecasts.ensembles.cube import Cube, laid_out, plain_median, weighted_median
 from postforecasts.ensembles.linear_pool import linear_pool
@@ -49,6 +49,7 @@ class Recipe:
     intercept: bool = False
     min_history: int = 3
     adjust_members: Method | None = None
+    constants: Constants = DEFAULTS  # of "guarded"
 
     def __post_init__(self) -> None:
         method = self.method
@@ -113,7 +114,7 @@ class Recipe:
 
         if self.method == "guarded":
             versions = [members] if adjusted is None else [members, adjusted]
-            quantiles = challenger(weights, *versions)
+            quantiles = challenger(weights, *versions, kept=self.constants.kept)
         elif self.method == "linear_pool":
             quantiles = linear_pool(sort_given(members), shares[:, 0], cube.levels)
         elif self.method.endswith("median"):
@@ -132,7 +133,7 @@ class Recipe:
             return qra_weights(cube, schedule, self.per_level, self.intercept)
         n_tasks, n_levels, n_models = cube.members.shape
         if self.method == "guarded":
-            weights = skill_weights(cube, schedule)
+            weights = skill_weights(cube, schedule, self.constants)
         elif self.method == "inverse_wis" or isinstance(self.weights, str):
             weights = inverse_wis_weights(cube, schedule)
         else:
