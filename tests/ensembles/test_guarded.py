@@ -42,6 +42,15 @@ def test_the_middle_is_a_trimmed_mean_of_repeated_members(members):
     )
 
 
+def test_the_middle_runs_from_a_weighted_median_to_a_weighted_mean():
+    members = np.array([[[1.0, 2, 3, 7, 9]]])
+    weights = np.array([1.0, 1, 1, 4, 1])
+    assert middle(members, weights, kept=1e-6).item() == pytest.approx(7)
+    assert middle(members, weights, kept=1).item() == pytest.approx(
+        np.average([2, 2, 3, 7, 7], weights=weights)
+    )
+
+
 def test_weights_follow_the_recipe_and_the_ensemble_beats_a_poor_reference(hub):
     result = pf.ensemble_models(hub, "guarded", reference="hub")
     assert ratios(result, hub[hub.model == "hub"]).max() < 0.9
@@ -56,6 +65,48 @@ def test_weights_follow_the_recipe_and_the_ensemble_beats_a_poor_reference(hub):
     expected = np.exp(-6 * (trust * skill + 0.2 * (1 - trust)))
     weights = pf.ensemble_weights(result).query("forecast_date == @today and target_type == 'Cases'")
     np.testing.assert_allclose(weights.groupby("member").weight.mean(), expected / expected.sum())
+
+
+def after_pretrained(table):
+    return pf.update_predictions(table, ["pretrained"])["pretrained"]
+
+
+def middles(members, weights):
+    """On the square-root scale, for each task."""
+    roots = np.sqrt(members.pivot(index=TASK, columns="model", values="prediction").loc[weights.index])
+    values = np.sort(roots, axis=1)
+    shares = np.take_along_axis(weights[roots.columns].to_numpy(), np.argsort(roots.to_numpy()), axis=1)
+    values = values.clip(values[:, [1]], values[:, [-2]])
+    ends = shares.cumsum(axis=1)
+    inside = (np.minimum(ends, 0.75) - np.maximum(ends - shares, 0.25)).clip(0)
+    return pd.Series(np.average(values, axis=1, weights=inside), weights.index)
+
+
+@pytest.mark.parametrize("reference", ["hub", None])
+def test_the_proposal_is_half_the_members_and_half_the_adjusted_reference(hub, reference):
+    table = hub.assign(prediction=hub.prediction.clip(0))
+    members = table[table.model != reference]
+    own = table[table.model == reference] if reference else pf.ensemble_models(table, "median")
+    result = pf.ensemble_models(table, "guarded", reference=reference, max_harm=1e9)
+
+    weights = pf.ensemble_weights(result).pivot(index=TASK, columns="member", values="weight")
+    of_members = (middles(members, weights) + middles(after_pretrained(members), weights)) / 2
+    of_members = of_members.groupby(TASK[:-1]).transform(np.sort)
+    adjusted = after_pretrained(own).set_index(TASK).loc[weights.index]
+    could_run = adjusted["fitted:left_alone"] == 0
+    expected = np.where(could_run, (of_members + np.sqrt(adjusted.prediction)) / 2, of_members) ** 2
+    assert 0.5 < could_run.mean() < 1
+    np.testing.assert_allclose(result.set_index(TASK).prediction[weights.index], expected, atol=1e-9)
+
+
+def test_on_daily_data_the_proposal_is_the_middle_of_the_members(hub):
+    start = hub.forecast_date.min()
+    days = {name: (hub[name] - start).dt.days // 7 for name in ("forecast_date", "target_end_date")}
+    daily = hub.assign(forecast_date=days["forecast_date"], target_end_date=days["target_end_date"] + 1)
+    result = pf.ensemble_models(daily, "guarded", reference="hub")
+    without = pf.ensemble_models(daily, "guarded", reference="hub", adjust_members=None)
+    assert (result.prediction != result["fitted:reference"]).any()
+    np.testing.assert_allclose(result.prediction, without.prediction)
 
 
 @settings(max_examples=8)

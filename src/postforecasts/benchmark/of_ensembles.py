@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from postforecasts.benchmark.of_methods import as_reported
+from postforecasts.benchmark.of_methods import SharingLoop, as_reported
 from postforecasts.benchmark.seasons import Season
 from postforecasts.benchmark.sums import Scorer
 from postforecasts.core.arrays import Floats
@@ -18,12 +18,13 @@ from postforecasts.crossval import Loop
 from postforecasts.ensembles.combining import Combined, Recipe
 from postforecasts.ensembles.cube import Cube, side_by_side
 from postforecasts.ensembles.of_models import as_table
-from postforecasts.ensembles.reference import proposals_of, reference_of
+from postforecasts.ensembles.reference import averaged_with, proposals_of, reference_of
 from postforecasts.methods import configure
 from postforecasts.methods.harm.guard import guard
 from postforecasts.methods.harm.seasons import Limit
 
-#: Gives quantiles (tasks, levels), with NaN where the reference is to stand. A ``Recipe`` is such a function.
+#: Gives quantiles (tasks, levels), with NaN where the reference is to stand. A ``Recipe`` is such a function,
+#: and one with an adjustment is then averaged with the adjusted reference, as in ``ensemble_models``.
 Combine = Callable[[Cube, Loop], Floats | Combined]
 
 
@@ -57,7 +58,8 @@ class EnsembleTrial:
 
         own = self._rows(_the_reference)
         self._reference = reference_of(own)
-        self._knowledge = AS_REPORTED.knowledge(self._reference, versions, quiet=True)
+        known = AS_REPORTED.knowledge(self._reference, versions, quiet=True)
+        self._loop_of_reference = SharingLoop(self._reference, AS_REPORTED, known)
         self._scorer = Scorer(self._reference, proposals_of(own, self._reference))
         self._last: tuple[Combine, list[Panel]] | None = None
 
@@ -65,13 +67,16 @@ class EnsembleTrial:
         bounds = from_below(len(self._reference.outcomes), self._season.floor)
         panels = [bounds.apply(panel) for panel in self._proposals(ensemble.combine)]
         if ensemble.limit is not None:
-            panels = guard(self._reference, panels, self._knowledge, ensemble.limit, bounds)
+            panels = guard(self._reference, panels, self._loop_of_reference.knowledge, ensemble.limit, bounds)
         return self._scorer.sums(panels)
 
     def _proposals(self, combine: Combine) -> list[Panel]:
         """The last ones are kept, so that an ensemble with the limit and without it is combined once."""
         if self._last is None or self._last[0] != combine:
-            self._last = combine, proposals_of(self._rows(combine), self._reference)
+            rows = self._rows(combine)
+            if isinstance(combine, Recipe) and combine.adjustment:
+                rows = averaged_with(rows, self._reference, self._loop_of_reference.run(combine.adjustment))
+            self._last = combine, proposals_of(rows, self._reference)
         return self._last[1]
 
     def _rows(self, combine: Combine) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from postforecasts.crossval import Loop
 from postforecasts.ensembles.combining import NAMES, Combined, Recipe, members_median
 from postforecasts.ensembles.crossing import filled_in
 from postforecasts.ensembles.cube import Cube, side_by_side
-from postforecasts.ensembles.reference import REFERENCE, limited, reference_of
+from postforecasts.ensembles.reference import REFERENCE, averaged_with, limited, reference_of
 from postforecasts.methods import MethodLike, configure
 from postforecasts.methods.harm.seasons import MAX_HARM, SEASON_START, Limit
 
@@ -73,7 +73,8 @@ def ensemble_models(
             has its forecasts and levels, and its values wherever members are lacking (``"guarded"`` needs three).
         max_harm: The limit on harm against the reference: 0.05 for ``"guarded"``, and none for the others. It and
             ``season_start`` are as in :func:`update_predictions`, and :func:`explain_limit` reads the account.
-        adjust_members: ``"guarded"`` averages the middle of the members as they are and after this method.
+        adjust_members: ``"guarded"`` averages the middle of the members as they are and after this method. It then
+            averages that with the reference after this method, wherever the method changes the reference.
 
     Returns:
         The ensemble's rows alone, as a new ``model``. Added columns hold ``n_members``, each member's share as
@@ -117,7 +118,10 @@ def ensemble_models(
     if limit is None:
         return rows
     against = reference_of(rows)
-    return limited(rows, against, protocol.knowledge(against, versions, quiet=recipe.learns), limit)
+    known = protocol.knowledge(against, versions, quiet=recipe.learns)
+    if recipe.adjustment:
+        rows = averaged_with(rows, against, Loop(against, protocol, known).run(recipe.adjustment))
+    return limited(rows, against, known, limit)
 
 
 def limit_of(method: str, max_harm: float | None, season_start: str | None) -> Limit | None:

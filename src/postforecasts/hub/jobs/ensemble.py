@@ -17,7 +17,7 @@ from postforecasts.ensembles.challenger import FEWEST_MEMBERS
 from postforecasts.ensembles.combining import Recipe, members_median
 from postforecasts.ensembles.cube import Cube
 from postforecasts.ensembles.of_models import rows_of, warn_of_gaps
-from postforecasts.ensembles.reference import proposals_of, reference_of
+from postforecasts.ensembles.reference import averaged_with, proposals_of, reference_of
 from postforecasts.explanation.limit import standings
 from postforecasts.hub.check.forecasts import check_doubts, check_latest_outcomes, check_limit
 from postforecasts.hub.check.members import check_member_counts, complete_forecasts
@@ -151,7 +151,7 @@ class EnsembleJob:
         rows: pd.DataFrame,
         versions: pd.DataFrame | None,
     ) -> list[Panel]:
-        """One member after post-processing. What is to be said of the outcomes is said later, for all."""
+        """One model after post-processing. What is to be said of the outcomes is said later, for all."""
         return self._loop(forecasts, rows, versions, hub, Findings()).run(method)
 
     def _propose(self, inputs: Inputs, hub: Hub, round_names: RoundNames) -> Proposal:
@@ -186,6 +186,10 @@ class EnsembleJob:
         quantiles = np.full(reference.shape, np.nan)
         quantiles[issued] = combined.quantiles
         table = rows_of(cube, quantiles, reference)[0].assign(model=self.lineup.name)
+        if self.recipe.adjustment:
+            against = reference_of(table)
+            after = self._adjusted(self.recipe.adjustment, hub, against, table, inputs.versions)
+            table = averaged_with(table, against, after)
         in_table = issued & ~np.isnan(reference).all(axis=1)
         weights = None
         if self.recipe.has_weights:
