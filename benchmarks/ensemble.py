@@ -1,10 +1,11 @@
-"""The weekly ensemble of a hub of FluSight's size, against a release: its peak memory and its time.
+"""The weekly ensemble of a hub of FluSight's size, against a release: its peak memory and its CPU time.
 
 Usage: python benchmarks/ensemble.py CHECKOUT_OF_THE_RELEASE
 """
 
 import argparse
 import json
+import resource
 import tempfile
 from pathlib import Path
 
@@ -38,9 +39,16 @@ def simulated_hub(folder, n_models, n_places, n_rounds):
     return hub
 
 
+def cpu_seconds_of_children():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def weekly_run(checkout, hub, out):
-    """The seconds and the peak GB of one round, in a new process."""
-    return command("ensemble", hub, "--name", NAME, "--out", out, PYTHONPATH=str(checkout / "src"))
+    """The CPU seconds and the peak GB of one round, in a new process."""
+    start = cpu_seconds_of_children()
+    _, peak = command("ensemble", hub, "--name", NAME, "--out", out, PYTHONPATH=str(checkout / "src"))
+    return cpu_seconds_of_children() - start, peak
 
 
 def side_by_side(release, scratch, size, repeats):
@@ -63,7 +71,7 @@ def side_by_side(release, scratch, size, repeats):
     detail = f"{new_peak:.2f} GB / {old_peak:.2f} GB"
     results.add(f"{work}: peak memory / the release's", new_peak / old_peak, at_most=0.5, detail=detail)
     detail = f"{new_seconds:.1f} s / {old_seconds:.1f} s"
-    results.add(f"{work}: time / the release's", new_seconds / old_seconds, at_most=1, detail=detail)
+    results.add(f"{work}: CPU time / the release's", new_seconds / old_seconds, at_most=1, detail=detail)
     results.show()
 
 
