@@ -11,16 +11,16 @@ from postforecasts.benchmark.of_ensembles import HUBS_OWN, Combine, Ensemble
 from postforecasts.benchmark.scoring import LIMITED, Entry, both_ways, score_seasons
 from postforecasts.benchmark.seasons import TEST, Season, choose_seasons
 from postforecasts.benchmark.summary import average_ratio, counted, paired_with
-from postforecasts.book.pretrained import as_shown, left_out
+from postforecasts.book.pretrained import as_changes, as_shown, left_out
 from postforecasts.book.pretraining import hub_with_outcomes
 from postforecasts.core.arrays import Bools, Floats, Ints, divide
 from postforecasts.crossval import Loop
 from postforecasts.datasets.current import LATER_SEASON
 from postforecasts.datasets.simulate import simulate_hub, simulate_versions
 from postforecasts.datasets.stand_ins import why_no_real_data
-from postforecasts.ensembles.challenger import challenger, skill_weights
+from postforecasts.ensembles.challenger import Constants, challenger, skill_weights
 from postforecasts.ensembles.combining import Recipe
-from postforecasts.ensembles.cube import Cube, laid_out, median_of_sorted, weighted_median
+from postforecasts.ensembles.cube import Cube, laid_out, weighted_median
 from postforecasts.ensembles.training import Schedule
 from postforecasts.methods import Method, configure
 
@@ -34,16 +34,30 @@ HUBS = {
 }
 #: The benchmark's nine seasons for testing, which :func:`compare` takes as well.
 NATIONAL = TEST
-STEPS = ("Median", "Middle half", "Weighted by skill", "With pretrained")
+STEPS = ("Median", "Middle half", "Weighted by skill", "With pretrained", "With the reference")
 RIVALS = ("Inverse WIS", "QRA", "Best ten")
 WEIGHTED_MEDIAN = "Weighted median"
 #: Under the limit, this is ``guarded`` run on the hub's own ensemble.
-OWN_ADJUSTED = "The hub's own after pretrained"
+OWN_ADJUSTED = "Hub's own, adjusted"
 GUARDED = "Guarded ensemble"
 # The window and the number are those of Ray et al. (2023).
 WINDOW = 84
 BEST = 10
 THETAS = (0, 1, 2, 4, 8, 16)
+#: The guarded ensemble with one constant changed, mostly to a quarter of its value and to four times it.
+VARIANTS = {
+    "Half-life 2 weeks": Constants(half_life=14),
+    "Half-life 32 weeks": Constants(half_life=224),
+    "Steepness 1.5": Constants(steepness=1.5),
+    "Steepness 24": Constants(steepness=24),
+    "Starting skill 0": Constants(newcomer=0),
+    "Starting skill 0.8": Constants(newcomer=0.8),
+    "Starting record 1/8 week": Constants(doubt=0.125),
+    "Starting record 2 weeks": Constants(doubt=2),
+    "Skill from −4 to 6": Constants(skills=(-4, 6)),
+    "Middle eighth": Constants(kept=0.125),
+    "All the weight": Constants(kept=1),
+}
 SIMULATED_MODELS = {
     "overconfident": (0.5, 0),
     "calibrated": (1, 0),
@@ -71,7 +85,8 @@ def lineup(pretrained: Method) -> dict[str, Combine]:
         STEPS[0]: Recipe("median"),
         STEPS[1]: _middle_half,
         STEPS[2]: _weighted_by_skill,
-        STEPS[3]: Recipe("guarded", adjust_members=pretrained),
+        STEPS[3]: partial(_members_alone, Recipe("guarded", adjust_members=pretrained)),
+        STEPS[4]: Recipe("guarded", adjust_members=pretrained),
         RIVALS[0]: Recipe("inverse_wis", by="target_type"),
         RIVALS[1]: Recipe("qra", by="target_type", window=WINDOW),
         RIVALS[2]: _best_ten,
@@ -106,10 +121,37 @@ def scores(data: str | None = None) -> pd.DataFrame:
     return _scores(data, HUBS, entries)
 
 
+def compare_with_variants(data: str | None = None) -> pd.DataFrame:
+    """:func:`compare` on the ``HUBS``, with the ``VARIANTS`` too in 2025-26.
+
+    The constants were chosen on those seasons. They are never varied on the national hubs, which are a test.
+    """
+
+    def with_variants(pretrained: Method) -> dict[str, Combine]:
+        recipe = Recipe("guarded", adjust_members=pretrained)
+        variants = {name: replace(recipe, constants=constants) for name, constants in VARIANTS.items()}
+        return lineup(pretrained) | variants
+
+    parts = [compare(data, [hub], with_variants if hub in LATER_SEASON else lineup) for hub in HUBS]
+    return pd.concat(parts, ignore_index=True)
+
+
 def paired(sums: pd.DataFrame, against: str = STEPS[0]) -> pd.DataFrame:
     """Each ensemble's WIS as a ``ratio`` to that of another on the same forecasts, from ``lower`` to ``upper``."""
     rows = paired_with(sums.rename(columns={"data_set": "season"}), against)
     return average_ratio(rows).rename_axis(["data_set", "method"]).reset_index()
+
+
+def changes(sums: pd.DataFrame, against: str = HUBS_OWN.name) -> pd.DataFrame:
+    """The ratios of :func:`paired` as relative changes, by ``data`` set, ``method`` and whether it is ``limited``.
+
+    The last of the ``STEPS`` is called ``GUARDED`` here, with the limit and without it.
+    """
+    table = as_changes(paired(sums, against))
+    names = table["method"]
+    table["limited"] = names.str.endswith(LIMITED) | (names == GUARDED)
+    table["method"] = names.str.removesuffix(LIMITED).replace(STEPS[-1], GUARDED)
+    return table
 
 
 def _scores(data: str | None, hubs: Iterable[str], entries: Callable[[Method], list[Entry]]) -> pd.DataFrame:
@@ -147,6 +189,11 @@ def _middle_half(cube: Cube, loop: Loop) -> Floats:
 
 def _weighted_by_skill(cube: Cube, loop: Loop) -> Floats:
     return challenger(skill_weights(cube, Recipe("guarded").schedule(cube, loop)), cube.members)
+
+
+def _members_alone(recipe: Recipe, cube: Cube, loop: Loop) -> Floats:
+    """Hidden in a function, the recipe is not averaged with its adjusted reference."""
+    return recipe(cube, loop).quantiles
 
 
 def _own_adjusted(method: Method, cube: Cube, loop: Loop) -> Floats:
@@ -197,11 +244,16 @@ def _relative_wis(losses: Floats, present: Bools) -> Floats:
 
 
 def _weighted_medians(members: Floats, weightings: list[Floats]) -> list[Floats]:
-    """Sorts once for all the weightings."""
-    order = np.argsort(members, axis=2)
-    values = np.take_along_axis(members, order, axis=2)
+    """``weighted_median`` for several weightings. It sorts once, and puts the members first, which is much faster."""
+    order = np.argsort(members, axis=2).transpose(2, 0, 1).copy()
+    values = np.sort(members, axis=2).transpose(2, 0, 1).copy()
+    present = ~np.isnan(values)
     medians = []
     for weights in weightings:
-        cumulative = (weights[order] * ~np.isnan(values)).cumsum(axis=2)
-        medians.append(median_of_sorted(values, cumulative, cumulative[:, :, -1:]))
+        cumulative = weights[order] * present
+        for rank in range(1, len(cumulative)):
+            cumulative[rank] += cumulative[rank - 1]
+        reaches_half = (cumulative < (0.5 - 1e-12) * cumulative[-1]).sum(axis=0)
+        passes_half = (cumulative < (0.5 + 1e-12) * cumulative[-1]).sum(axis=0)
+        medians.append(np.take_along_axis(values, np.stack([reaches_half, passes_half]), axis=0).mean(axis=0))
     return medians

@@ -3,11 +3,47 @@
 from typing import Any
 
 import altair as alt
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from postforecasts.book.axes import change_axis
-from postforecasts.core.formatting import verdict
-from postforecasts.plots.style import METHOD_COLOURS, PALETTE, finish, guide, time_axis, tooltips
+from postforecasts.core.formatting import verdict, verdict_interval
+from postforecasts.plots.style import INK, METHOD_COLOURS, PALETTE, finish, guide, time_axis, tooltips
+
+FORMS = {False: "No limit", True: "Limit of 5%"}
+
+
+def middle_chart(values: ArrayLike, weights: ArrayLike) -> Any:
+    """Each member as a bar that is as wide as its weight and as high as its root, with the part that counts."""
+    table = pd.DataFrame({"value": values, "weight": weights}).sort_values("value")
+    roots = np.sqrt(table["value"].to_numpy())
+    ends = table["weight"].cumsum()
+    table = table.assign(root=roots, start=ends - table["weight"], end=ends)
+    counted = table.assign(
+        root=roots.clip(roots[1], roots[-2]),
+        start=table["start"].clip(0.25, 0.75),
+        end=ends.clip(0.25, 0.75),
+    )
+    counted = counted[counted["start"] < counted["end"]]
+    parts = {"As forecast": table, "Counts in the middle half": counted}
+    rows = pd.concat([part.assign(part=name) for name, part in parts.items()])
+
+    hues = alt.Scale(domain=list(parts), range=[METHOD_COLOURS["original"], METHOD_COLOURS["guarded"]])
+    bars = (
+        alt.Chart()
+        .mark_rect(stroke=INK, strokeWidth=0.5)
+        .encode(
+            alt.X("start:Q", title="Cumulative weight").axis(values=[0, 0.25, 0.5, 0.75, 1], format=".2~f"),
+            alt.Y("root:Q", title="Square root of the quantile"),
+            alt.Color("part:N", scale=hues, title=None).legend(symbolStrokeWidth=0),
+            x2="end:Q",
+            y2=alt.datum(0),
+            tooltip=tooltips(rows, value="Quantile", weight="Weight", root="Root"),
+        )
+    )
+    description = "Five members side by side, of which the middle half of the weight counts."
+    return finish([bars, guide(x=0.25), guide(x=0.75)], rows, description, height=200)
 
 
 def weight_grid(weights: pd.DataFrame) -> Any:
@@ -28,29 +64,53 @@ def weight_grid(weights: pd.DataFrame) -> Any:
     return finish([cells], table, "Each member's weight, round by round.", height=17 * len(order))
 
 
-def challenger_chart(changes: pd.DataFrame, methods: list[str], reach: float = 0.25) -> Any:
-    """Changes against a reference with their intervals, a panel for each ``data``, cut off at ± ``reach``."""
-    table = changes.assign(panel=changes["data"], change=changes["relative_change"])
-    table = table.assign(verdict=table["change"].map(verdict), low=table["lower"].clip(-reach, reach))
-    table = table.assign(high=table["upper"].clip(-reach, reach), is_ours=table["method"] == methods[-1])
-    x = change_axis(alt.X, "low", "WIS against the hub's ensemble").scale(
-        domain=[-reach, reach], padding=8, nice=False
+def challenger_chart(
+    changes: pd.DataFrame, methods: list[str], reach: float = 0.25, against: str = "the hub's ensemble"
+) -> Any:
+    """Changes against a reference with their intervals, a panel for each ``data``, cut off at ± ``reach``.
+
+    With a column ``limited``, each method has a line without the limit and one under it.
+    """
+    table = changes.assign(
+        panel=changes["data"],
+        at=changes["relative_change"].clip(-reach, reach),
+        low=changes["lower"].clip(-reach, reach),
+        high=changes["upper"].clip(-reach, reach),
+        verdict=changes["relative_change"].map(verdict),
+        interval=list(map(verdict_interval, changes["lower"], changes["upper"])),
     )
     base = alt.Chart().encode(
         alt.Y("method:N", sort=methods, title=None),
-        alt.Color("is_ours:N", legend=None).scale(
-            domain=[False, True], range=[PALETTE[5], METHOD_COLOURS["guarded"]]
-        ),
-        tooltip=tooltips(table, method="Ensemble", verdict="WIS is"),
+        color=alt.value(METHOD_COLOURS["guarded"]),
+        tooltip=tooltips(table, method="Ensemble", verdict="WIS is", interval="95% interval"),
+    )
+    if "limited" in table:
+        table["form"] = table["limited"].map(FORMS)
+        forms = list(FORMS.values())
+        hues = alt.Scale(domain=forms, range=[PALETTE[5], METHOD_COLOURS["guarded"]])
+        base = base.encode(
+            color=alt.Color("form:N", scale=hues, title=None),
+            yOffset=alt.YOffset("form:N").scale(domain=forms, paddingOuter=0.4),
+        )
+
+    x = change_axis(alt.X, "low", f"WIS against {against}").scale(
+        domain=[-reach, reach], padding=8, nice=False
     )
     layers = [
         guide(x=0),
         base.mark_rule(strokeWidth=2).encode(x, x2="high:Q"),
-        base.transform_calculate(at=f"min(datum.change, {reach})")
-        .mark_circle(size=70)
-        .encode(x="at:Q", opacity=alt.condition(f"datum.change <= {reach}", alt.value(1), alt.value(0))),
-        base.mark_point(shape="triangle-right", filled=True, size=70).encode(
-            x="high:Q", opacity=alt.condition(f"datum.upper > {reach}", alt.value(1), alt.value(0))
-        ),
+        _where(f"abs(datum.relative_change) <= {reach}", base.mark_circle(size=60).encode(x="at:Q")),
+        _where(f"datum.lower < {-reach}", _arrows(base, "left").encode(x="low:Q")),
+        _where(f"datum.upper > {reach}", _arrows(base, "right").encode(x="high:Q")),
     ]
-    return finish(layers, table, "Each ensemble's WIS against the hub's own.", height=90, columns=1)
+    description = f"Each ensemble's WIS against {against}."
+    return finish(layers, table, description, height=26 * len(methods), columns=1)
+
+
+def _arrows(base: alt.Chart, side: str) -> alt.Chart:
+    return base.mark_point(shape=f"triangle-{side}", filled=True, size=70)
+
+
+def _where(test: str, marks: alt.Chart) -> alt.Chart:
+    """Show only the marks that pass the test."""
+    return marks.encode(opacity=alt.condition(test, alt.value(1), alt.value(0)))

@@ -117,15 +117,11 @@ def plain_median(members: Floats) -> Floats:
 
 
 def weighted_median(members: Floats, shares: Floats) -> Floats:
+    """The value at which the cumulative share passes one half; midway where it meets it exactly."""
     order = np.argsort(members, axis=2)
     ascending = np.take_along_axis(members, order, axis=2)
     cumulative = np.take_along_axis(shares, order, axis=2).cumsum(axis=2)
-    return median_of_sorted(ascending, cumulative, 1)
-
-
-def median_of_sorted(values: Floats, cumulative: Floats, total: Floats | float) -> Floats:
-    """The value at which the cumulative weight passes one half; midway where it meets it exactly."""
-    reaches_half = np.argmax(cumulative > (0.5 - 1e-12) * total, axis=2, keepdims=True)
-    passes_half = np.argmax(cumulative > (0.5 + 1e-12) * total, axis=2, keepdims=True)
+    reaches_half = np.argmax(cumulative > 0.5 - 1e-12, axis=2, keepdims=True)
+    passes_half = np.argmax(cumulative > 0.5 + 1e-12, axis=2, keepdims=True)
     middles = np.concatenate([reaches_half, passes_half], axis=2)
-    return np.take_along_axis(values, middles, axis=2).mean(axis=2)
+    return np.take_along_axis(ascending, middles, axis=2).mean(axis=2)
