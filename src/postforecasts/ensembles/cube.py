@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -31,10 +30,10 @@ class Cube:
     @cached_property
     def present(self) -> Bools:
         """(tasks, models): whether the member gave any level."""
-        return ~np.isnan(self.members).all(axis=1)
+        return np.asarray(~np.isnan(self.members).all(axis=1))
 
     def members_in(self, tasks: Bools) -> list[str]:
-        return list(compress(self.models, self.present[tasks].any(axis=0)))
+        return [self.models[member] for member in np.flatnonzero(self.present[tasks].any(axis=0))]
 
 
 def side_by_side(forecasts: Forecasts, models: list[str] | None = None, reference: str | None = None) -> Cube:
