@@ -14,6 +14,7 @@ parts:
       - file: notebooks/08_todays_hubs
       - file: notebooks/09_limit_on_harm
       - file: notebooks/10_beating_the_ensemble
+      - file: notebooks/11_your_own_method
   - caption: Appendices
     numbered: 1
     chapters:
