@@ -362,5 +362,5 @@ of_guarded = limited[limited.method == GUARDED]
 #
 # You get the figures of {numref}`tab-sortable-results` for your method, beside `auto`, `pretrained` and `guarded`, and its
 # paired difference from `guarded`.
-# Chapter 11 goes through this step by step, and {func}`postforecasts.benchmark` does
+# {doc}`Chapter 11 <../notebooks/11_your_own_method>` goes through this step by step, and {func}`postforecasts.benchmark` does
 # it from Python. A method that is {doc}`added to the package <contributing>` appears on this page at the next build.
