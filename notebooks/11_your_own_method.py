@@ -60,7 +60,8 @@ warnings.filterwarnings("ignore", "`versions` has no", pf.PostforecastsWarning)
 # $$ (eq-cautious)
 #
 # Take the quantiles $(90, 100, 110)$, a latest report of 80, and $s = 0.3$. The shift is $0.3 \cdot (80 - 100) = -6$, so we
-# issue $(84, 94, 104)$. The width stays. The code does the same for all the forecasts of a round.
+# issue $(84, 94, 104)$. The width stays. The code does the same for all the forecasts of a round. Its `share` is $s$,
+# which this chapter's parameters set to {{ share }}.
 
 
 # %%
@@ -130,11 +131,20 @@ book.harm.one_round(
 
 # %% [markdown] caption="fig-cautious-round"
 # The largest move that `cautious` made to {{ model }}: the medians and 50% intervals for
-# {{ book.place_name(hub, largest.location) }} on {{ day.strftime("%-d %B %Y") }}. Each is pulled towards the latest report.
+# {{ book.place_name(hub, largest.location) }} on {{ day.strftime("%-d %B %Y") }}. Each is pulled towards the latest
+# report.<study> Here that was a mistake: the report was two weeks old, and admissions kept rising.</study>
+
+# %% tags=["check", "active-py"]
+reports = in_that_place(pf.outcomes_as_of(versions, day))
+assert (day - reports.target_end_date.max()).days == 14
+shown = in_that_place(updated["original"]).query("forecast_date == @day")
+assert (shown.true_value > shown.prediction)[shown["quantile"] == 0.5].all()
+assert moves[largest.name] < 0
 
 # %% [markdown]
 # To look at real tables yourself, let a method keep what it gets. You can then call your function on any round, and step
-# through it. {numref}`tab-one-round` shows the end of `outcomes` on the day of the figure.
+# through it. {numref}`tab-one-round` shows the end of `outcomes` for the figure, whose folded code defines `day` and
+# `in_that_place`.
 
 # %%
 rounds = {}
@@ -150,8 +160,8 @@ forecasts, outcomes, past = rounds[day]
 in_that_place(outcomes).tail(3).set_index("location")
 
 # %% [markdown] caption="tab-one-round"
-# The last three rows of `outcomes` for the place of {numref}`fig-cautious-round`. The last is $x$ in equation
-# {eq}`eq-cautious`.
+# The last three rows of `outcomes` for {{ book.place_name(hub, largest.location) }}. The function sees the hub's own
+# codes for places and targets. The last value is $x$ in equation {eq}`eq-cautious`.
 
 # %% tags=["remove-cell"]
 issued = updated["cautious"].query("forecast_date == @day").prediction
@@ -288,7 +298,7 @@ assert overall.seen["cautious"] == "design"
 # ```
 #
 # While you look for mistakes, `--data simulated` runs on small made-up hubs, and uses up no real season. Hubs differ, so
-# assume little: some have one location, some have {term}`nowcasts <nowcast>`, their levels vary, and their outcomes may be
+# assume little: some ask for 23 levels and some for 7, some include {term}`nowcasts <nowcast>`, and outcomes may be
 # counts or rates. If your function fails, the error names the model and the round, and shows your own traceback.
 #
 # ## What to remember
@@ -402,18 +412,24 @@ assert looks < 0.97 and abs(does - 1) < 0.001
 #    pages that `--report` writes.
 # 6. **Report** in at most four pages: the fault, the method, what you tried, and the test beside `auto`, `pretrained`
 #    and `guarded`. Explain your worst model. End with your advice to a hub: should it use your method?
+#
+# To look into a season, `pf.load_current_hub("flusight_2025_26")` gives its forecasts, and `pf.load_current_versions`
+# its reports. `--by model` lists the name of each season and model, and `pf.plot_rounds` shows which rounds a result of
+# `pf.update_predictions` lost.
 # :::
 #
 # :::{admonition} Marking scheme, out of 100
 # No mark depends on beating `guarded`. A method that fails, and is tested and explained well, can earn full marks.
 #
-# | Part | Marks | What earns them |
-# |:--|--:|:--|
-# | The idea | 15 | A chart shows the fault (10). The method follows from it (5). |
-# | The code | 20 | It runs on all twelve seasons, first rounds included (10). It matches the example by hand (5). It is easy to read (5). |
-# | A fair test | 25 | The tested file is the one handed in (10). Every variant is listed (10). The report says which seasons shaped the method (5). |
-# | The results | 25 | Median model, worst model and coverage, by season, with the limit and without (10). The paired difference from `guarded`, with its interval read correctly (10). The expected result beside the real one (5). |
-# | Judgement | 15 | The worst model is traced to its rounds and explained (10). The advice claims no more than the results show (5). |
+# - **The idea, 15.** A chart shows the fault (10). The method follows from it (5).
+# - **The code, 20.** It runs on all twelve seasons, first rounds included (10). It matches the example by hand (5). It is
+#   easy to read (5).
+# - **A fair test, 25.** The tested file is the one handed in (10). Every variant is listed (10). The report says which
+#   seasons shaped the method (5).
+# - **The results, 25.** Median model, worst model and coverage, by season, with the limit and without (10). The paired
+#   difference from `guarded`, with its interval read correctly (10). The expected result beside the real one (5).
+# - **Judgement, 15.** The worst model is traced to its rounds and explained (10). The advice claims no more than the
+#   results show (5).
 #
 # A method that reads outcomes from anywhere but its three tables earns nothing for the test or the results. Neither does one
 # that was changed after the test, unless the report says so and gives the first result too.

@@ -305,6 +305,12 @@ def test_the_command_shows_the_users_traceback(hub_folder, mine, tmp_path, cli):
     assert "by_round.py" not in err and not (tmp_path / "out").exists()
 
 
+def test_a_comparison_does_not_skip_a_broken_method(hub_folder, mine, cli):
+    status, out, err = cli("compare", hub_folder, "--method", f"{mine}:broken", "--method", "cqr")
+    assert status == 1 and not out
+    assert 'return forecasts["no such column"]' in err and "in the round of" in err
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
