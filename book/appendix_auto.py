@@ -9,6 +9,8 @@
 data = None
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
@@ -168,6 +170,9 @@ assert overshot.loc["2021-07-05"].max() < 0.05 and overshot.iloc[-1].min() > 0.3
 # adjusted score over the original one, so 0.90 is 10% better.
 
 # %% tags=["hide-input"]
+# A round of a model with gaps is so far off that the package doubts its unit.
+warnings.simplefilter("ignore", pf.DoubtWarning)
+
 trials = {}
 for name, short in {"UK": "uk", "Europe": "hub"}.items():
     complete = book.load(short, data)

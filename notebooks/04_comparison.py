@@ -182,7 +182,7 @@ with_weights(uk_all.query("model == @uk_model"))
 
 # %% [markdown] caption="fig-all-intervals"
 # The 95% intervals of {{ uk_model }} for UK cases four weeks ahead, with each method's weight in the legend. The
-# methods disagree widely, and some reach below zero.<study> Flexible QSA gets all the weight, where the study's figure has two
+# methods disagree widely, and some reach below zero.<study> Flexible QSA gets nearly all the weight, where the study's figure has two
 # weights near a half. In training it nearly ties with symmetric QSA, so any split between them would do as well.</study>
 
 # %% tags=["check", "active-py"]

@@ -19,6 +19,8 @@ weakest = "Random walk"  # the model that the filtered ensemble drops
 window = 56  # days of history for the trained European ensembles
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 import postforecasts as pf
@@ -548,6 +550,10 @@ assert standings.wis[["Median", "QRA", "Inverse WIS"]].is_monotonic_increasing
 
 
 # %%
+# A few members' rounds are so far off that the package doubts their unit.
+warnings.simplefilter("ignore", pf.DoubtWarning)
+
+
 def repair(forecasts):
     return pf.update_predictions(forecasts, "auto")["auto"][list(hub)]
 

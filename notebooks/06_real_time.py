@@ -192,7 +192,7 @@ change.map(book.verdict).set_axis(headings, axis=1)
 # A *symmetric* correction treats both bounds alike. A *one-sided* one, such as flexible QSA, can push a forecast up or down.
 # It wins while the errors keep their direction, and loses when the epidemic turns. Looking ahead hides that loss.
 #
-# In the UK, nearly all the difference between the protocols comes from three Mondays in July, while the wave was turning
+# For flexible QSA in the UK, nearly all the difference between the protocols comes from three Mondays in July, while the wave was turning
 # ({numref}`fig-uk-rounds`).
 
 # %% tags=["remove-input"]
@@ -281,7 +281,7 @@ for name, forecasts in datasets.items():
         scores = pf.score_methods(forecasts, three, **settings, **values)
         parts.append(pf.eval_methods(scores).assign(option=option))
     tried[name] = pd.concat(parts, ignore_index=True)
-book.Tabs({name: pf.plot_eval(tried[name]) for name in sorted(tried)})
+book.Tabs({name: pf.plot_eval(rows) for name, rows in tried.items()})
 
 # %% [markdown] caption="fig-options"
 # The change in WIS from CQR and QSA with each option, in real time. A star marks a 95% confidence interval that
