@@ -20,7 +20,7 @@ from scipy.special import expit
 import postforecasts as pf
 from postforecasts import book
 
-# This appendix studies pretrained with no limit on harm, and says so itself.
+# We study pretrained with no limit on harm, so the package need not warn of it.
 warnings.filterwarnings("ignore", "Nothing limits the harm")
 
 # %% tags=["remove-cell"]
@@ -52,7 +52,7 @@ book.show_charts_offline()
 # | The weights $a$ and $b$ | $1 / (1 + e^{-z})$, which lies between 0 and 1 |
 # | The width $s$, below the centre and above it | The forecast's *unit* times $e^z$ |
 #
-# The unit lets a lesson from admissions in Texas serve for rates in Estonia. It is the geometric mean of two sizes. The
+# With the unit, the same coefficients serve for admissions in Texas and for rates in Estonia. It is the geometric mean of two sizes. The
 # forecast's *spread* is its standard deviation, were it normal. The outcomes' *movement* is the mean size of the last twelve
 # weekly changes, fading by half every three weeks, times $h^{0.6}$. Here $h$ is the *lead*, the number of weeks from the newest
 # report to the target date. A small floor keeps both sizes above zero.
@@ -156,7 +156,7 @@ pf.plot_explanation(one.explanation)
 # %% [markdown]
 # ## The weights and the widths
 #
-# {numref}`tab-coefficients` lists every feature, with the coefficients that the package ships. Most of those behind the
+# {numref}`fig-coefficients` lists every feature, with the coefficients that the package ships. Most of those behind the
 # weights describe the model's *record* against the baseline, on the outcomes known that day.
 #
 # - To say how much further off the model was, we add up the absolute errors of its median, and those of the baseline's centre,
@@ -166,25 +166,26 @@ pf.plot_explanation(one.explanation)
 # - Past weeks fade by half every 1.5 weeks for "lately", and every eight weeks otherwise. A short record is shrunk towards zero.
 
 # %% tags=["remove-input"]
-headings = {
-    "opinion": "Centre c",
-    "trust_centre": "Weight a",
-    "trust_spread": "Weight b",
-    "width_below": "Width below",
-    "width_above": "Width above",
+parts = {
+    "Centre": {"opinion": "Centre c"},
+    "Weights": {"trust_centre": "Weight a", "trust_spread": "Weight b"},
+    "Widths": {"width_below": "Below", "width_above": "Above"},
 }
-numbers = shipped[list(headings)].rename(columns=headings)
-numbers = numbers.map(lambda value: f"{value:z.2f}".replace("-", "−"), na_action="ignore").fillna("")
 described = shipped[["meaning", "group"]].rename(columns={"meaning": "Feature"})
 described = described.replace({"One": "A constant"})
-described.join(numbers).reset_index(drop=True)
+views = {}
+for part, headings in parts.items():
+    numbers = shipped[list(headings)].dropna().rename(columns=headings)
+    numbers = numbers.map("{:z.2f}".format).replace("-", "−", regex=True)
+    views[part] = described.join(numbers, how="inner").reset_index(drop=True)
+book.Tabs(views)
 
-# %% [markdown] caption="tab-coefficients"
-# The coefficients of `pretrained`, fitted on all hubs up to 2024-25. A blank means that the feature is not used there. The
+# %% [markdown] caption="fig-coefficients"
+# The coefficients of `pretrained`, fitted on all hubs up to 2024-25. The
 # weights rise most when the model has been worse than the baseline over the season.
 
 # %% [markdown]
-# The first column reads as advice. Expect {{ signals.opinion.revision:.0% }} of the usual revision. Believe
+# The first tab reads as advice. Expect {{ signals.opinion.revision:.0% }} of the usual revision. Believe
 # {{ signals.opinion.shared_trend:.0% }} of the trend that all places shared last week, but only
 # {{ signals.opinion.own_trend:.0% }} of a place's own, which is mostly noise. If this year has been like the last, expect
 # {{ signals.opinion.last_year:.0% }} of what happened next. Each keeps its sign whichever hub is left out of the fit.
@@ -207,16 +208,16 @@ assert shipped.trust_centre.idxmax() == shipped.trust_spread.idxmax() == "behind
 #
 # Four things make the second step cautious.
 #
-# - A model that gains less than 2% counts up to four times as much, so that good models do not pay for poor ones.
+# - A model that gains less than 2% counts up to four times as much, so that the fit does not harm good models to help poor ones.
 # - Simulated forecasters who cannot be bettered count as one and a half data sets. They teach when to leave a forecast alone.
-# - The loss aims at levels 10% further out, in standard deviations, since a new hub holds surprises of its own.
+# - The loss aims at levels 10% further out, in standard deviations, since errors on a new hub tend to be larger than in the fit.
 # - A small penalty on the squares of the coefficients keeps them near zero, and forecasts far above the recent outcomes count for less.
 #
 # ## On hubs left out of the fit
 #
 # {numref}`fig-left-out` judges each data set with coefficients that were fitted without its hub. The rivals are the
 # baseline alone ($a = b = 1$) and a fixed half-and-half ($a = b = 0.5$). The data of 2021 have only final outcomes. Each figure
-# is the geometric mean of the ratios in equation {eq}`eq-wis-ratio`.
+# is for the average model, the geometric mean of the ratios in equation {eq}`eq-wis-ratio`.
 #
 # :::{important}
 # The results from here on are optimistic, for two reasons that their intervals do not include. We tried about 90 designs,
@@ -238,8 +239,8 @@ own = result.loc["pretrained"].loc[data_sets]
 
 columns = {
     "median": "Median model",
-    "ratio": "Mean",
-    "log_ratio": "Mean, log scale",
+    "ratio": "Average model",
+    "log_ratio": "The same, log scale",
     "worst": "Worst model",
     "ensemble": "Hub's ensemble",
 }
@@ -253,22 +254,22 @@ book.Tabs({"All three methods": pf.plot_eval(heat), "Pretrained in detail": deta
 
 # %% [markdown] caption="fig-left-out"
 # The change in WIS on hubs that were left out of the fit. A star marks a 95% confidence interval that excludes
-# zero.<study> `pretrained` gains on each, but over all of them a fixed half-and-half gains about as much.</study>
+# zero.<study> `pretrained` gains on each, but over all of them a fixed half-and-half gains a little more.</study>
 
 # %% tags=["remove-cell"]
 overall = result.xs("All", level="data_set")
 
 # %% [markdown] tags=["study"]
 # Over the six data sets, `pretrained` makes the median model {{ overall["median"].pretrained - 1:verdict }}, and the
-# half-and-half does better still, at {{ overall["median"][half] - 1:verdict }}. On the data of 2021, both the half-and-half and the baseline alone
-# have a better mean than `pretrained`. The learnt weights show in the worst model, which is
+# half-and-half does better still, at {{ overall["median"][half] - 1:verdict }}. Over the two of 2021, both the half-and-half and the baseline alone
+# do more for the average model than `pretrained`. The learnt weights show in the worst model, which is
 # {{ overall.worst.pretrained - 1:verdict }}, against {{ overall.worst[half] - 1:verdict }} under the half-and-half and
 # {{ overall.worst[alone] - 1:verdict }} under the baseline alone.
 
 # %% tags=["check", "active-py"]
 assert (own.ratio < 1).all()
 assert overall["median"][half] < overall["median"].pretrained
-assert abs(overall.ratio[half] - overall.ratio.pretrained) < 0.03
+assert 0 < overall.ratio.pretrained - overall.ratio[half] < 0.03
 in_2021 = result.ratio.unstack()[["Europe 2021", "UK 2021"]].prod(axis=1)
 assert in_2021[[alone, half]].max() < in_2021.pretrained
 assert overall.worst[compared].idxmin() == "pretrained"
@@ -276,7 +277,7 @@ assert overall.worst[compared].idxmin() == "pretrained"
 # %% [markdown]
 # ### What each group of features is worth
 #
-# For {numref}`tab-worth` we take away one group of {numref}`tab-coefficients`, fit again, and measure again.<study> Over all hubs, the model's
+# For {numref}`tab-worth` we take away one group of {numref}`fig-coefficients`, fit again, and measure again.<study> Over all hubs, the model's
 # own record matters most, since without it a good forecaster and a poor one get nearly the same weights. Revisions are worth
 # less than the start of chapter 8 might suggest.</study>
 
@@ -286,7 +287,7 @@ points = (100 * worth).map("{:z.1f}".format).replace("-", "−", regex=True)
 points.rename_axis("Without")
 
 # %% [markdown] caption="tab-worth"
-# Percentage points of mean gain that `pretrained` loses on today's hubs without each group of features.
+# Percentage points of the average model's gain that `pretrained` loses on today's hubs without each group of features.
 
 # %% [markdown] tags=["study"]
 # ## Where it fails

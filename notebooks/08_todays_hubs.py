@@ -9,7 +9,7 @@
 # In this chapter you will learn
 #
 # - how first reports differ from final ones, and how much of a method's gain is hindsight;
-# - how to fit a correction with two features on other hubs, in about twenty lines;
+# - how to compute two features, and fit a correction on other hubs in twenty lines;
 # - how to test it by leaving a hub out, and why a later season is a better test;
 # - what the method `pretrained` adds to your correction, and where it failed.
 
@@ -29,8 +29,10 @@ import postforecasts as pf
 from postforecasts import book
 from scipy.optimize import minimize
 
-# This chapter studies pretrained with no limit on harm, and says so itself.
+# We study pretrained with no limit on harm, so the package need not warn of it.
 warnings.filterwarnings("ignore", "Nothing limits the harm")
+# Nor need it warn of large revisions, which are our subject.
+warnings.simplefilter("ignore", pf.DoubtWarning)
 
 # %% tags=["remove-cell"]
 book.show_charts_offline()
@@ -148,8 +150,8 @@ assert np.allclose(replay.prediction[live.index], live.prediction)
 # $$ (eq-wis-ratio)
 #
 # so that $R = 0.95$ is 5% better. FluSight's two seasons count as one record. We sum up a hub by the median of these ratios, and call that the *median model*. We also
-# give their geometric mean, the *mean*. It has the {term}`confidence interval` of
-# {doc}`Appendix A <../book/appendix_intervals>`, once each model's scores are divided by their total. Over several hubs we
+# give their geometric mean, the *average model*. For its {term}`confidence interval` we divide each model's scores by
+# their original total, and follow {doc}`Appendix A <../book/appendix_intervals>`. Over several hubs we
 # take the geometric mean of either figure, and count the hubs as independent ({numref}`fig-hindsight`).
 
 # %% tags=["remove-input"]
@@ -193,7 +195,7 @@ views["Median model"] = overall.map(book.verdict)
 book.Tabs(views)
 
 # %% [markdown] caption="fig-hindsight"
-# The mean change in WIS on today's hubs, with final outcomes and as reported, and its 95% confidence interval. The last
+# The average model's change in WIS on today's hubs, with final outcomes and as reported, and its 95% confidence interval. The last
 # tab has the median model.<study> `auto` gains most from hindsight, above all on RespiCast.</study>
 
 # %% [markdown] tags=["study"]
@@ -298,8 +300,8 @@ book.Tabs(views)
 
 # %% [markdown] caption="fig-features"
 # The median error of the forecasts against each feature, in ten groups for each hub. A useless feature would give flat
-# lines.<study> The error rises with the trend, most of all on FluSight and RespiCast. It mostly rises with the gap too,
-# though on FluSight forecasts far above the newest report were still too low.</study>
+# lines.<study> The error mostly rises with the gap. FluSight's left half is the exception: there, forecasts far above the
+# newest report were still too low. The error rises with the trend on every hub.</study>
 
 # %% tags=["check", "active-py"]
 ends = {}
@@ -307,7 +309,7 @@ for feature in ["gap", "trend"]:
     tenth = np.ceil(10 * past.groupby("hub")[feature].rank(pct=True))
     ends[feature] = errors.groupby([past.hub, tenth]).median().unstack()
 rise = ends["trend"][10] - ends["trend"][1]
-assert rise.min() > 0 and rise.idxmin() == "us_covid"
+assert rise.min() > 0
 assert (ends["gap"][10] > ends["gap"][5]).all()
 assert list(ends["gap"].index[ends["gap"][1] > 0]) == ["flusight"]
 
@@ -419,7 +421,7 @@ learnt.rename_axis("Hub left out")
 
 # %% [markdown] tags=["study"]
 # Whichever hub is left out, the advice is much the same, so these habits are not one hub's alone. Over the three hubs the median
-# model is {{ small["median"].All - 1:verdict }}. The mean is {{ small.ratio.All - 1:verdict }} (95% interval:
+# model is {{ small["median"].All - 1:verdict }}. The average model is {{ small.ratio.All - 1:verdict }} (95% interval:
 # {{ book.verdict_interval(small.lower.All - 1, small.upper.All - 1) }}). That is about what `auto` gains, and
 # it needs no record of the model. But a hub's ensemble has fewer faults to correct, and on the US Covid-19 hub the same shift does it harm.
 
@@ -450,7 +452,7 @@ assert small.ensemble["US Covid-19"] > 1.05
 # $$ (eq-small-average)
 #
 # So you have averaged the model with a {term}`baseline` forecast $c$, the newest report plus a trend, and given that baseline
-# the weight $\beta_1$. `pretrained` goes further in three ways.
+# the weight $\beta_1$. The method `pretrained` goes further in three ways.
 #
 # 1. **A better baseline.** It has seven features, among them the usual revision, and what happened in the same weeks a
 #    year ago.
@@ -521,7 +523,7 @@ tested = ratios(later, beta)
 
 # %% tags=["remove-input"]
 blends = book.pretrained.fixed_blends()
-sums = book.season.scores(data, ["auto", *blends, "pretrained"])
+sums = book.season.scores(data, ["auto", *blends, "pretrained"], lower_limit=0)
 later_titles = sums.groupby("hub").data_set.first()
 mine = pd.concat(
     round_sums(rows, adjusted(rows, beta), SMALL, later_titles[name])
@@ -554,15 +556,15 @@ without_best = np.exp(np.log(european.ratio.drop(best.name)).mean())
 # %% [markdown] tags=["study"]
 # `pretrained` made the median model {{ full["median"].RespiCast - 1:verdict }} on RespiCast, and
 # {{ full["median"]["US Covid-19"] - 1:verdict }} on the US Covid-19 hub. On FluSight it made the median model
-# {{ full["median"].FluSight - 1:verdict }}, and the hub's ensemble {{ full.ensemble.FluSight - 1:verdict }}, because it
+# {{ full["median"].FluSight - 1:verdict }}, and the hub's ensemble {{ full.ensemble.FluSight - 1:verdict }}. It had
 # raised the forecasts just as the wave turned. No hub that was left out had shown such a loss.
 #
 # Your correction failed there too, and by more. Nine tenths of its net loss came from the rounds of 3 and 10 January 2026,
 # when it extended a trend that had just ended. `auto` gained less than `pretrained` where that did well, but its worst model
 # was only {{ test.worst["auto", "All"] - 1:verdict }}.
 #
-# We lead with the median because one model can decide a mean. RespiCast's mean is {{ full.ratio.RespiCast - 1:verdict }}.
-# But one very poor model becomes {{ best.ratio - 1:verdict }} on one target, and without that ratio the mean is
+# We lead with the median because one model can decide a mean. RespiCast's average model is {{ full.ratio.RespiCast - 1:verdict }}.
+# But one very poor model becomes {{ best.ratio - 1:verdict }} on one target, and without that ratio the average is
 # {{ without_best - 1:verdict }}.
 
 # %% tags=["check", "active-py"]
@@ -588,9 +590,9 @@ assert np.isclose(tested[counts].max(), test.worst[SMALL, "All"])
 order = ["auto", SMALL, alone.name, half.name, "pretrained"]
 rival = test.xs("All", level="data_set").loc[order]
 table = in_words(rival).drop(columns="Hub's ensemble")
-table.insert(1, "Mean", (rival.ratio - 1).map(book.verdict))
+table.insert(1, "Average model", (rival.ratio - 1).map(book.verdict))
 ends = map(book.verdict_interval, rival.lower - 1, rival.upper - 1)
-table.insert(2, "95% interval of the mean", list(ends))
+table.insert(2, "Its 95% interval", list(ends))
 table
 
 # %% [markdown] caption="tab-comparators"
@@ -602,7 +604,7 @@ table
 # {{ rival["median"].pretrained - 1:verdict }} for `pretrained`. For a typical model, then, most of the gain comes from
 # averaging with a decent statistical model. The learnt weights add larger gains on poor models, and a smaller loss at worst.
 #
-# That loss was still {{ rival.worst.pretrained - 1:.0% }}, and nothing in the fit bounds it.
+# That loss was still {{ rival.worst.pretrained - 1:.1% }}, and nothing in the fit bounds it.
 # {doc}`Chapter 9 <09_limit_on_harm>` shows the week that went wrong, and adds a limit on a season's loss that holds as long
 # as the outcomes are not revised. For real submissions use `guarded`, which is `pretrained` under that limit.
 # {doc}`The results page <../book/results>` tests every method on nine further seasons, from four national hubs.
@@ -698,3 +700,4 @@ assert compared.diff().abs().max(axis=None) < 0.002
 # - {cite:t}`epimodulation2025` address the turn of a wave, which our features do not foresee. Their *epimodulation* builds
 #   into any forecast that growth slows as immunity builds.
 # - {cite:t}`mathis2024` evaluate two seasons of FluSight, its ensemble and its baseline.
+# - {doc}`Chapter 11 <11_your_own_method>` shows how to run a correction like yours on the {term}`benchmark`.
