@@ -154,7 +154,7 @@ pf.plot_weights(weights, facet_by="model")
 
 # %% [markdown] caption="fig-auto-weights"
 # The weights of `auto` for cases in Europe. Each model starts unchanged.<study> The models that overshot the summer's
-# waves get persistence, but only afterwards. The hub's ensemble never gets much.</study>
+# waves get persistence, but only afterwards. The hub's ensemble never gets much persistence.</study>
 
 # %% tags=["check", "active-py"]
 persistence = blend.set_index(["forecast_date", "model"]).persistence.unstack()

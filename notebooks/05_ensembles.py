@@ -484,6 +484,8 @@ hub = book.load("hub", data, complete=False)
 hub = hub.drop(columns=["location_name", "population"])
 official = book.example(hub, "model", "EuroCOVIDhub-ensemble")
 baseline = book.example(hub, "model", "EuroCOVIDhub-baseline")
+# One member's round is so far off that the package doubts its unit. We keep it.
+warnings.simplefilter("ignore", pf.DoubtWarning)
 
 
 def teams():
@@ -550,10 +552,6 @@ assert standings.wis[["Median", "QRA", "Inverse WIS"]].is_monotonic_increasing
 
 
 # %%
-# A few members' rounds are so far off that the package doubts their unit.
-warnings.simplefilter("ignore", pf.DoubtWarning)
-
-
 def repair(forecasts):
     return pf.update_predictions(forecasts, "auto")["auto"][list(hub)]
 
