@@ -11,6 +11,7 @@ import numpy as np
 
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats, Ints, divide, kernel
+from postforecasts.core.columns import take_rows
 from postforecasts.core.errors import some
 from postforecasts.core.knowledge import Knowledge, Reports
 from postforecasts.core.levels import centre
@@ -134,11 +135,16 @@ class _Recent(NamedTuple):
 
 
 def _rounds(forecasts: Forecasts) -> Ints:
-    return _pairs(forecasts.series(("location", "horizon")), forecasts.origin_days)
+    """Every real-time run looks for doubts, so this groups only one forecast of each place, which is quicker."""
+    places = forecasts.series(("horizon",))
+    owner = [column for column in forecasts.series_columns if column not in ("location", "horizon")]
+    owner_of_place = tables.group_codes(take_rows(forecasts.keys, tables.first_rows(places), owner), owner)
+    return _pairs(owner_of_place[places], forecasts.origin_days)
 
 
 def _pairs(numbers: Ints, days: Ints) -> Ints:
-    return np.unique(numbers * (np.ptp(days) + 1) + days, return_inverse=True)[1]
+    day_numbers = tables.renumbered(days - days.min())
+    return tables.renumbered(numbers * (day_numbers.max() + 1) + day_numbers)
 
 
 def _recent_outcomes(known: Knowledge, own: Ints, rounds: Ints) -> tuple[_Recent, Ints]:
@@ -179,13 +185,16 @@ def _before_newest_version(
     reports: Reports, standing: Ints, places: Ints, rounds: Ints, today: Ints
 ) -> Floats:
     """At least a week back, since a hub may publish several versions between two rounds."""
-    before = np.full(standing.shape, np.nan)
-    rows, columns = np.nonzero(standing >= 0)
-    found = standing[rows, columns]
-    newest = np.full(rounds.max() + 1, np.iinfo(np.int32).min, dtype=np.int64)
-    np.maximum.at(newest, rounds[rows], reports.published[found])
-    then = np.minimum(newest[rounds[rows]] - 1, today[rows] - WEEK)
-    before[rows, columns] = reports.as_of(places[rows], reports.days[found], then)
+    long_ago = np.iinfo(np.int32).min
+    published = np.append(reports.published, long_ago)[standing]
+    newest = np.full(rounds.max() + 1, long_ago, dtype=np.int64)
+    np.maximum.at(newest, rounds, published.max(axis=1))
+    then = np.minimum(newest[rounds] - 1, today - WEEK)
+
+    # Most outcomes have not been revised since, and need no look-up.
+    before = np.append(reports.values, np.nan)[standing]
+    rows, columns = np.nonzero((standing >= 0) & (published > then[:, None]))
+    before[rows, columns] = reports.as_of(places[rows], reports.days[standing[rows, columns]], then[rows])
     return before
 
 
@@ -198,7 +207,9 @@ def _is_restated(recent: _Recent) -> Bools:
 
 def _has_stopped(recent: _Recent) -> Bools:
     earlier = recent.now[:, 1 : 1 + EARLIER]
-    return (recent.now[:, 0] == 0) & (np.median(np.nan_to_num(earlier), axis=1) >= STEADY_COUNT)
+    stopped = recent.now[:, 0] == 0
+    stopped[stopped] = np.median(np.nan_to_num(earlier[stopped]), axis=1) >= STEADY_COUNT
+    return stopped
 
 
 def _is_round_of_zeros(forecasts: Forecasts, rounds: Ints, latest: Floats) -> Bools:
