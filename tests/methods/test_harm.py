@@ -7,8 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import postforecasts as pf
+from postforecasts.core.bounds import Bounds
+from postforecasts.core.protocols import AS_REPORTED
+from postforecasts.crossval import unadjusted
 from postforecasts.methods.harm.account import Ledger, Open, open_risk, risk
+from postforecasts.methods.harm.guard import Issued, guard
+from postforecasts.methods.harm.seasons import Limit
 
+pytestmark = pytest.mark.filterwarnings("ignore:Method .* passed over")
 LEVEL_SETS = [(0.5,), (0.9,), (0.25, 0.75), (0.1, 0.5, 0.6), (0.0, 0.3, 1.0), pf.HUB_LEVELS]
 SEEDS = st.integers(0, 10**6)
 HORIZONS, PLACES, ROUNDS = (1, 2, 3), ("a", "b"), 8
@@ -250,3 +256,29 @@ def test_pretrained_with_no_limit_points_to_guarded(hub, recwarn):
     assert limited["pretrained"].prediction.equals(limited["guarded"].prediction) and not recwarn.list
     with pytest.warns(pf.PostforecastsWarning, match="guarded"):
         pf.update_predictions(hub, "pretrained")
+
+
+def test_a_place_that_never_reports_lends_nothing(hub):
+    is_large = hub.location == hub.location.iloc[0]
+    table = hub.assign(prediction=hub.prediction.mask(is_large, 200 * hub.prediction))
+    table["true_value"] = hub.true_value.mask(is_large)
+    result = pf.update_predictions(table, "cqr_multiplicative", max_harm=0.05)["cqr_multiplicative"]
+    ratio = pf.score(result[~is_large.to_numpy()]).wis.sum() / pf.score(table[~is_large]).wis.sum()
+    assert 1.01 < ratio <= 1.05
+
+
+def test_a_past_round_that_went_out_unadjusted_is_its_own_original():
+    """Even where today's bounds would round it: 10.4 went out, so the account must not set 10.4 against 10."""
+    table = pd.DataFrame({"forecast_date": [0, 7], "target_end_date": [5, 12], "true_value": [10.0, np.nan]})
+    table = table.assign(model="m", location="a", target_type="t", horizon=1, quantile=0.5, prediction=10.4)
+    forecasts = unadjusted(table)
+    knowledge = AS_REPORTED.knowledge(forecasts, None, quiet=True)
+    whole = Bounds(np.zeros(2), np.full(2, np.inf), np.ones(2, dtype=bool))
+
+    def sums(first_round):
+        issued = Issued(np.array([False, True]), np.array([first_round, np.nan]))
+        (panel,) = guard(forecasts, forecasts.panels, knowledge, Limit(), whole, issued)
+        return [panel.parameters[f"fitted:{name}"][1, 0] for name in ("original_wis", "issued_wis")]
+
+    assert sums(10.4) == pytest.approx([0.4, 0.4])
+    assert sums(12.0) == pytest.approx([0, 2])

@@ -233,7 +233,7 @@ def test_a_target_with_no_date_is_combined_as_the_reference_is(hub, weekly, flag
     np.testing.assert_array_equal(values(peak), expected)
     assert peak.horizon.isna().all() and peak.target_end_date.isna().all()
     np.testing.assert_array_equal(rows.query("target != 'peak'").value, dated.value)
-    assert err == said  # so the hub takes the file, and the account is the same
+    assert err == said.partition("Made a record")[0]  # so the hub takes the file, and the account is the same
 
 
 def test_a_target_with_no_date_is_rounded_filtered_and_checked_like_the_rest(hub, weekly):

@@ -16,6 +16,7 @@ from postforecasts.ensembles.combining import Recipe
 from postforecasts.hub.jobs.ensemble import EnsembleJob
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.members import Lineup
+from postforecasts.methods.harm import guard
 from postforecasts.methods.harm.seasons import Limit
 
 pytestmark = pytest.mark.filterwarnings("ignore::postforecasts.PostforecastsWarning")
@@ -144,6 +145,29 @@ def test_a_hostile_method_never_passes_the_limit(plan, turn, seed):
                 in_clone.unlink()
             clone.issue(day, read(draft), read(done.files[0]), mishaps)
             assert clone.ratio() <= 1 + MAX_HARM + 1e-9, day
+
+
+def test_a_season_begun_with_single_risks_keeps_its_limit(tmp_path, monkeypatch):
+    """Release 5cf2a7b priced each forecast alone, and kept no record. Its users have a folder of originals."""
+    season = Season(tmp_path, 2, WEEKS, revised=False, models={MODEL: (1, 0)})
+    clone = Clone(season, MODEL)
+    unadjusted = tmp_path / "unadjusted"
+    unadjusted.mkdir()
+    monkeypatch.setattr(guard, "shared_outcomes", lambda forecasts: np.arange(len(forecasts.outcomes)))
+    record = None
+    for week, day in enumerate(season.days):
+        if week == WEEKS // 2:
+            monkeypatch.undo()
+            record = clone.record
+        season.publish_outcomes(day)
+        clone.prepare(set())
+        draft = shutil.copy(season.original(day, MODEL), unadjusted)
+        done = pf.adjust_submission(
+            unadjusted, tmp_path / "out", hostile(season, 0), hub=season.hub, max_harm=MAX_HARM, record=record
+        )
+        clone.issue(day, read(draft), read(done.files[0]), set())
+        assert not done.account.overdrawn.any()
+    assert 1.02 < clone.ratio() <= 1 + MAX_HARM
 
 
 @settings(max_examples=4)
