@@ -2,16 +2,18 @@
 # # A limit on harm
 #
 # A method that helped last year may harm this year, and you will know only when the season is over. More testing makes
-# that less likely, but cannot rule it out. Can a forecaster try a method, and yet be *certain* that the season's score
-# will be at most 5% worse than without it? They can. The proof takes five lines, and assumes nothing about the epidemic
-# or the method. You need only the {term}`WIS` of {doc}`chapter 1 <01_data>`.
+# that less likely, but cannot rule it out. Can a forecaster try a method, and yet be sure that the season's score will be
+# at most 5% worse than without it? They can, on one condition: that an outcome, once reported, is not revised. The proof
+# takes five lines, and assumes nothing about the epidemic or the method. You need only the {term}`WIS` of
+# {doc}`chapter 1 <01_data>`.
 #
 # In this chapter you will learn
 #
 # - how a well-tested method failed in its first new season;
 # - how to work out the most that an adjustment can cost, before the outcome is known;
 # - how an account of those costs limits the harm, and how to prove it and code it;
-# - what the limit costs, and what it does not promise.
+# - why forecasts of the same week are less risky together than apart;
+# - what the limit costs, and how revisions can pass it.
 
 # %% tags=["parameters"]
 data = None  # "real" or "simulated"; None prefers real
@@ -19,6 +21,8 @@ max_harm = 0.05  # the limit, for the example of one hub's ensemble
 hub = "flusight_2025_26"  # or "us_covid_2025_26" or "respicast_2025_26"
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 import postforecasts as pf
@@ -26,19 +30,17 @@ from postforecasts import book
 
 # %% tags=["remove-cell"]
 book.show_charts_offline()
-import warnings
-
 warnings.filterwarnings("ignore", ".*guarded", pf.PostforecastsWarning)
 
 # %% [markdown]
 # ## The season that went wrong
 #
 # The method {term}`pretrained` moves each forecast towards a statistical baseline, by an amount learnt on past seasons.
-# We released it before we had seen 2025-26, so that season is a true test. {numref}`fig-first-season` shows the result
+# We {doc}`released it <08_todays_hubs>` before we had seen 2025-26, so that season is a true test. {numref}`fig-first-season` shows the result
 # on three hubs, with outcomes {term}`as reported`, for every model and target that has twelve rounds or more.
 
 # %% tags=["hide-input"]
-sums = book.season.scores(data, ["pretrained", "guarded"])
+sums = book.season.scores(data, ["pretrained", "guarded"], lower_limit=0)
 season = book.season.summary(sums)
 ratios = book.pretrained.model_ratios(sums)
 book.harm.model_dots(ratios[ratios.method == "pretrained"])
@@ -52,7 +54,8 @@ book.harm.model_dots(ratios[ratios.method == "pretrained"])
 # finds the round and the place in which `pretrained` lost most. {numref}`fig-failed-week` shows them.
 
 # %% tags=["hide-input"]
-forecasts, versions = book.load(hub, data), book.load_versions(hub, data)
+forecasts = book.load(hub, data)
+versions = book.load_versions(hub, data)
 model = book.example(forecasts, "model", book.LATER_SEASON[hub].ensemble)
 forecasts = forecasts[forecasts.model == model]
 target = forecasts.target_type.iloc[0]
@@ -74,12 +77,12 @@ book.harm.one_round(
     {name: rows[rows.location == place] for name, rows in updated.items()},
     day,
     reports[(reports.location == place) & (reports.target_type == target)],
-    unit="Weekly outcome",
+    unit=f"{book.target_name(target)} a week",
 )
 
 # %% [markdown] caption="fig-failed-week"
-# The medians and 50% intervals of {{ model }} on {{ day.strftime("%-d %B %Y") }} in location {{ place }}<study>, which is
-# New York, for hospital admissions with influenza. The ensemble expected the wave to ease. `pretrained` raised
+# The medians and 50% intervals of {{ model }} on {{ day.strftime("%-d %B %Y") }} in {{ book.place_name(hub, place) }}<study>.
+# The ensemble expected the wave to ease. `pretrained` raised
 # it, just as the wave turned</study>. `guarded` is the same method under this chapter's limit.
 
 # %% tags=["remove-cell"]
@@ -117,7 +120,7 @@ assert totals.idxmax() == day and (day - totals.diff().idxmax()).days == 7
 # e(y) = \text{WIS}(a, y) - (1 + \varepsilon)\, \text{WIS}(q, y) .
 # $$ (eq-excess)
 #
-# A negative excess is good. The season keeps its limit exactly if the excesses of all its forecasts add up to zero or less.
+# A negative excess is good. A season keeps its limit exactly if the excesses of all its forecasts add up to zero or less.
 #
 # For an example, let the quantiles at the levels 0.25, 0.5 and 0.75 be $q = (90, 100, 110)$, and raise each by 15, so
 # that $a = (105, 115, 125)$. WIS is twice the mean {term}`pinball loss`. At $y = 90$ every quantile is at or above the
@@ -195,7 +198,10 @@ book.harm.excess_explorer(
 #   for a bad year. A national total also gets its own account, since hubs score it apart.
 # - **It is the natural scale.** It says nothing of the log scale, or of coverage.
 # - **It is the outcomes as they stood.** A revision can push the account above zero. The account is then *overdrawn*, and
-#   we issue the originals until it recovers. And a forecast that is never scored may have paid for other moves with an allowance that never comes.
+#   we issue the originals until it recovers. {ref}`Below <revisions-pass-the-limit>` is a case in which that was too late.
+# - **Every forecast must be scored.** An unadjusted forecast has a negative risk, which makes room for others. If its
+#   outcome never comes, that room was not real. So once a place has reported nothing for four weeks, the package counts
+#   its risks as zero or more.
 #
 # ### By hand, and in NumPy
 #
@@ -228,8 +234,10 @@ def issue(q, p, account, levels, eps):
     return q
 
 
-levels, q = np.array([0.25, 0.5, 0.75]), np.array([90.0, 100, 110])
-account, weeks = 0.0, []
+levels = np.array([0.25, 0.5, 0.75])
+q = np.array([90.0, 100, 110])
+account = 0.0
+weeks = []
 for week, y in enumerate([120, 120, 70, 70, 70], start=1):
     a = issue(q, q + 15, account, levels, 0.05)
     e = excess(q, a, y, levels, 0.05)
@@ -262,16 +270,75 @@ assert np.allclose(by_hand, [14.67, 8.17, -2], atol=0.005)
 assert held <= 1.05 * plain < free
 
 # %% [markdown]
+# ## The joint risk
+#
+# A hub asks for forecasts several weeks ahead, so each week is forecast in several rounds. Equation {eq}`eq-account` lets
+# each of those forecasts meet its own worst outcome. But the week will have only one.
+#
+# Say that last round forecast a week as $(90, 100, 110)$, and we raised it by 15. This round's forecast of the same week is
+# also $(90, 100, 110)$, and the method now proposes to lower it by 15. Each has a risk of 14.67, the first at $y = 90$ and
+# the second at $y = 110$. Together they would take 29.33 from the account. {numref}`fig-joint-risk` shows that they cannot
+# cost that much.
+
+# %% tags=["remove-input"]
+pairs = {"Raised by 15": (q, q + 15), "Lowered by 15": (q, q - 15)}
+book.harm.joint_excess(levels, pairs, 0.05)
+
+# %% [markdown] caption="fig-joint-risk"
+# The excesses of two forecasts of the same week, with ε = 0.05. Where one loses most, the other gains, so their sum never
+# comes near the sum of their highest points.
+
+# %% [markdown]
+# So we add the excesses first, and then take the worst outcome. For the open forecasts $G$ of one place, target and week,
+# the {term}`joint risk` is
+#
+# $$
+# r_G = \max_y \sum_{i \in G} e_i(y) \;\le\; \sum_{i \in G} r_i .
+# $$ (eq-joint-risk)
+#
+# The argument for equation {eq}`eq-risk` holds for a sum too, so we need try only the original quantiles of these
+# forecasts. By symmetry, the lowered forecast has the raised one's excesses in reverse:
+#
+# | Outcome | 90 | 100 | 110 |
+# |:--|--:|--:|--:|
+# | Excess of the raised forecast | 14.67 | 8.17 | −2.00 |
+# | Excess of the lowered forecast | −2.00 | 8.17 | 14.67 |
+# | Sum | 12.67 | **16.33** | 12.67 |
+#
+# The joint risk is 16.33, which leaves 13 more to spend on other forecasts.
+
+
+# %%
+def joint_risk(pairs, levels, eps):
+    outcomes = np.concatenate([q for q, a in pairs])
+    return max(
+        sum(excess(q, a, y, levels, eps) for q, a in pairs) for y in outcomes
+    )
+
+
+print(f"{joint_risk([(q, q + 15), (q, q - 15)], levels, 0.05):.2f}")
+
+# %% tags=["check", "active-py"]
+assert np.isclose(joint_risk(pairs.values(), levels, 0.05), 49 / 3)
+lowered = [excess(q, q - 15, y, levels, 0.05) for y in q]
+assert np.allclose(lowered, by_hand[::-1])
+
+# %% [markdown]
+# The package's account holds one joint risk for each open outcome, in place of the single risks. The proof needs no change.
+# An outcome that arrives replaces its joint risk by a sum of excesses, which is no larger. And adding an unadjusted
+# forecast to a group lowers that sum at every $y$, or leaves it as it is. Forecasts that differ in any other way, such as an
+# age group, have different outcomes, and are never grouped.
+#
 # ## A real season
 #
 # A real round has hundreds of forecasts, and the package gives each its own step, which gains more than one $k$ for all.
 # On the square-root scale, a forecast moves its median by 0, 0.1, 0.3, 0.6 or 1 of the proposed change, and its width
 # likewise. Of these 25 moves it takes the one with the lowest sum of two terms: its expected WIS if the proposal is
-# right, and a *price* times its risk. The price is the lowest at which the round keeps the rule. The proof does not care
+# right, and a *price* times the joint risk of its week. The price is the lowest at which the round keeps the rule. The proof does not care
 # how a round chooses.
 #
 # `max_harm` puts any method under the limit, and {term}`guarded` is `pretrained` with `max_harm=0.05`. `pf.explain_limit`
-# reads the account back. We check its first round against our own `risk`, and draw the season in {numref}`fig-account`.
+# reads the account back. We check its first round, in which no two forecasts share a week, against our own `risk`, and draw the season in {numref}`fig-account`.
 
 # %%
 result = pf.update_predictions(
@@ -301,18 +368,21 @@ book.harm.account_chart(accounts)
 # %% tags=["remove-cell"]
 made = (accounts.moved / accounts.proposed).set_axis(accounts.forecast_date)
 whole = by_round.sum()
+bad_day = accounts.set_index("forecast_date").loc[day]
+gained = bad_day.original_wis - bad_day.issued_wis
+allowed = max_harm * bad_day.original_wis
 
 # %% [markdown] tags=["study"]
-# The limit did not see the turn coming. On the bad day it let through {{ made[day]:.0% }} of the proposed change, because
-# December's gains could pay for it. But the round could not lose more than the account held. The season's WIS ended
-# {{ whole.guarded / whole.original - 1:verdict }}, against {{ whole.pretrained / whole.original - 1:verdict }} with no
-# limit. After the peak, the forecasts were small beside the allowance that had built up, and the limit no longer held
-# them back.
+# The limit did not see the turn coming. On the bad day it let through {{ made[day]:.0% }} of the proposed change. The
+# outcomes known by then gave the account {{ gained + allowed:,.0f }} to put at risk. Of that, {{ gained:,.0f }} was what the method
+# had gained in December, and {{ allowed:,.0f }} was the allowance of 5%, which builds up whether it gains or not. The round could
+# not lose more than the account held. The season's WIS ended {{ whole.guarded / whole.original - 1:verdict }}, against
+# {{ whole.pretrained / whole.original - 1:verdict }} with no limit. After the peak, the forecasts were small beside the
+# allowance, and the limit no longer held them back.
 
 # %% tags=["check", "active-py"]
-assert (accounts.balance <= 0).all() and (
-    made[made.index > "2026-01-15"] > 0.999
-).all()
+assert (accounts.balance <= 0).all() and gained > 0
+assert (made[made.index > "2026-01-15"] > 0.999).all()
 early = accounts[accounts.forecast_date <= day]
 assert (early.balance > -0.01 * early.proposed).all() and made[day] < 0.6
 
@@ -320,10 +390,11 @@ assert (early.balance > -0.01 * early.proposed).all() and made[day] < 0.6
 # ## What the limit costs
 #
 # A tighter limit protects more and gains less. Move the slider in {numref}`fig-gain-against-limit` to see both, for
-# `pretrained` on three hubs in 2025-26. {numref}`tab-guarded` compares the limit of 5% with none.
+# `pretrained` on three hubs in 2025-26.
 
 # %% tags=["remove-input"]
-swept = book.season.under_limits(data, [0.01, 0.03, 0.05, 0.07, 0.09, np.inf])
+limits = [0.01, 0.03, 0.05, 0.07, 0.09, np.inf]
+swept = book.season.under_limits(data, limits, lower_limit=0)
 book.harm.limit_explorer(swept)
 
 # %% [markdown] caption="fig-gain-against-limit"
@@ -331,50 +402,85 @@ book.harm.limit_explorer(swept)
 # target, and its faint twin has no limit. The average is the geometric mean over models, and then over hubs.<study> The limit cuts the losses, and
 # takes most from the largest gains.</study>
 
-# %% tags=["hide-input"]
-shown = season.loc[["pretrained", "guarded"]].swaplevel()
-shown = shown.loc[season.loc["guarded"].index]
-change = shown[["ratio", "lower", "upper", "median", "ensemble", "worst"]] - 1
-pd.DataFrame(
-    {
-        "Average": change.ratio.map(book.verdict),
-        "95% interval": list(
-            map(book.verdict_interval, change.lower, change.upper)
-        ),
-        "Median model": change["median"].map(book.verdict),
-        "Hub's ensemble": change.ensemble.map(book.verdict),
-        "Worst model": change.worst.map(book.verdict),
-    }
-).rename_axis(["Hub", "Method"])
-
-# %% [markdown] caption="tab-guarded"
-# WIS in 2025-26 with no limit (Pretrained) and with a limit of 5% (Guarded), against the unadjusted forecasts, learning from
-# outcomes as reported and scored on final ones. *All* takes geometric means over the hubs, but for the worst model.
-
 # %% tags=["remove-cell"]
-usual, ours = swept[swept.max_harm == 0.05], season.loc["guarded"]
+free = season.loc["pretrained"]
+ours = season.loc["guarded"]
 
 # %% [markdown] tags=["study"]
-# Under the limit, the worst of {{ ours.models.All:d }} models and targets is {{ ours.worst.All - 1:verdict }}, and
-# FluSight's ensemble is {{ ours.ensemble.FluSight - 1:verdict }}. That meets two targets that we had set, of 5% and 2%. It
-# misses the third: we wanted the hubs' median models to be 9% better on average, and they are {{ ours["median"].All - 1:verdict }}. The cost
-# falls on poor models, as on RespiCast. They need large corrections at once, and must first earn them.
-#
-# Revisions overdrew an account in {{ usual.overdrawn.sum():d }} of the {{ usual.rounds.sum():,d }} rounds. On final
-# outcomes they took no model past the limit, whichever of the five limits we set.
-# That is an observation, and not part of the theorem.
+# Under the limit of 5%, the worst of {{ ours.models.All:d }} models and targets is {{ ours.worst.All - 1:verdict }}, against
+# {{ free.worst.All - 1:verdict }} with no limit. The cost falls on poor models, which need large corrections at once and must
+# first earn them. On RespiCast the average model goes from {{ free.ratio.RespiCast - 1:verdict }} to
+# {{ ours.ratio.RespiCast - 1:verdict }}.
 #
 # :::{important}
 # We designed the limit after seeing 2025-26, and compared four ways of choosing the moves on it. So the gain of `guarded`
-# here is not {term}`out of sample`. The limit itself needs no test data, since it is proved.
+# here is not {term}`out of sample`. The {ref}`results page <first-test>` has a test on nine seasons that the design had not
+# seen.
 # :::
 
 # %% tags=["check", "active-py"]
-assert ours.worst.All <= 1.05 and ours.ensemble.FluSight <= 1.02
-assert ours["median"].All > 0.91
-assert (swept.ratio <= 1 + swept.max_harm).all()
-cost = (ours.ratio - season.ratio["pretrained"]).drop("All")
+assert ours.worst.All <= 1.05 < free.worst.All
+cost = (ours.ratio - free.ratio).drop("All")
 assert cost.idxmax() == "RespiCast"
+
+# %% [markdown]
+# (revisions-pass-the-limit)=
+# ## When revisions pass the limit
+#
+# The theorem needs outcomes that stand, and real ones are revised. First reports of admissions are usually too low. A method
+# that lowers forecasts then seems to do less harm than it does, and the account spends room that a revision later takes
+# away.
+#
+# To see this, we take a method that is bad on purpose: it halves every forecast. We run it under the limit of 5% on every model of
+# the US Covid-19 hub, and look at the one that ends worst. {numref}`tab-revised` has its season.
+
+
+# %%
+def halved(forecasts, outcomes, past):
+    return forecasts.prediction / 2
+
+
+covid = book.load("us_covid_2025_26", data)
+reported = book.load_versions("us_covid_2025_26", data)
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    halving = pf.update_predictions(
+        covid, pf.by_round(halved), versions=reported, max_harm=0.05
+    )
+    rounds = pf.explain_limit(halving, latest=False)
+worst = rounds.loc[rounds.final_ratio.idxmax()]
+own = rounds.merge(worst[["model", "target_type", "account"]].to_frame().T)
+last = own.iloc[-1]
+del covid, halving
+
+# %% tags=["remove-input"]
+facts = {
+    "Rounds": len(own),
+    "Rounds with an overdrawn account": own.overdrawn.sum(),
+    "WIS so far, as the last round saw it": book.verdict(
+        last.issued_wis / last.original_wis - 1
+    ),
+    "The season's WIS, on final outcomes": book.verdict(last.final_ratio - 1),
+}
+pd.Series(facts, name="Halved, under a limit of 5%").rename_axis("").to_frame()
+
+# %% [markdown] caption="tab-revised"
+# The season of {{ worst.model }} with every forecast halved, as far as the limit allowed.<study> No round saw a
+# problem, and yet the season ended past the limit.</study>
+
+# %% [markdown] tags=["study"]
+# Each round kept the rule on the outcomes as they stood. Then some outcomes were revised after the last round, when nothing
+# could be done about it. Only a look back shows this, so `explain_limit` and `compare` warn of it. The model passed the
+# limit by little, and it was the only one of {{ rounds.model.nunique():d }}. But nothing bounds a revision, so nothing bounds
+# how far it can pass. The {ref}`results page <past-the-limit>` counts such cases for all methods.
+#
+# An outcome in the wrong unit is a very large revision that is yet to come. The package looks for such
+# {ref}`numbers in doubt <numbers-in-doubt>`, and issues those forecasts unadjusted.
+
+# %% tags=["check", "active-py"]
+assert 1.05 < worst.final_ratio < 1.06 and not own.overdrawn.any()
+assert rounds[rounds.passed_limit].model.nunique() == 1
+assert any("passed its limit" in str(one.message) for one in caught)
 
 # %% [markdown]
 # ## The study's methods under the limit
@@ -413,7 +519,7 @@ both.iloc[:, [0, 2, 1, 3]].map(book.verdict).rename_axis(["Data", "method"])
 
 # %% [markdown] tags=["study"]
 # Multiplicative CQR explodes, and yet under the limit no model is more than
-# {{ studied.filter(like="Worst, limit").max(axis=None):.1% }} worse. The limit makes a bad method nearly harmless. It does not
+# {{ studied.filter(like="Worst, limit").max(axis=None):.1% }} worse. On these data, which have no revisions, the limit makes a bad method nearly harmless. It does not
 # make it good, and it takes part of a good method's gain. In the UK's 13 weeks, uniform QSA goes from
 # {{ studied["UK", "All, no limit"].qsa_uniform:verdict }} to {{ studied["UK", "All, limit"].qsa_uniform:verdict }}. A short
 # season leaves little time to earn larger moves.
@@ -430,9 +536,10 @@ assert uniform["All, no limit"] < uniform["All, limit"] < 0
 # - A method that gains in most weeks can lose a season in two, because scores are largest at the peak.
 # - The most that an adjustment can cost is finite, and lies at one of the original quantiles.
 # - Count each open forecast at its worst, and keep the account at or below zero. The season's summed WIS is then at most
-#   $1 + \varepsilon$ times the original's, on the outcomes as they stood.
+#   $1 + \varepsilon$ times the original's, provided that reported outcomes are not revised.
+# - Forecasts of one place and week meet one outcome, so their joint risk is enough.
 # - The limit costs part of the gain, most of all in a short season and for a poor model.
-# - The account needs the unadjusted forecasts, so {doc}`keep them <../book/commands>`.
+# - The account needs the unadjusted forecasts, so a weekly run {ref}`keeps a record <weekly-record>`.
 #
 # ## Exercises
 #
@@ -457,12 +564,14 @@ print([round(float(excess(q, wider, y, levels, 0.05)), 2) for y in q])
 # :::
 
 # %% tags=["solution"]
-rng, account, old, new = np.random.default_rng(0), 0.0, 0.0, 0.0
+rng = np.random.default_rng(0)
+account = old = new = 0.0
 for _ in range(50):
     a = issue(q, np.sort(rng.normal(100, 30, 3)), account, levels, 0.05)
     y = q[np.argmax([excess(q, a, one, levels, 0.05) for one in q])]
     account += excess(q, a, y, levels, 0.05)
-    old, new = old + pf.wis([q], [y], levels), new + pf.wis([a], [y], levels)
+    old += pf.wis([q], [y], levels)
+    new += pf.wis([a], [y], levels)
 print(f"{(new / old).item() - 1:.2%} worse")
 
 # %% [markdown] tags=["solution"]
@@ -498,6 +607,19 @@ places.nlargest(3, "relative_change")[["location", "relative_change"]]
 
 # %% tags=["check", "active-py"]
 assert places.relative_change.max() > 0.05
+
+# %% [markdown]
+# :::{admonition} Exercise 9.5
+# Two forecasts of the same week are both $(90, 100, 110)$, and we raise both by 15. What is their joint risk? When does
+# the joint risk save nothing?
+# :::
+
+# %% tags=["solution"]
+print(f"{joint_risk([(q, q + 15), (q, q + 15)], levels, 0.05):.2f}")
+
+# %% [markdown] tags=["solution"]
+# It is 29.33, the sum of their risks. Nothing is saved when one outcome is the worst for them all. Real forecasts of one
+# week differ from round to round, and so do their worst outcomes.
 
 # %% [markdown]
 # :::{admonition} For the class
