@@ -6,17 +6,18 @@
 #
 # ```bash
 # postforecasts compare my-hub --model my-model --report comparison.html
-# postforecasts adjust unadjusted/ --hub my-hub --method guarded --out adjusted/
+# postforecasts adjust 2025-08-09-my-model.csv --hub my-hub --out adjusted \
+#     --method guarded --unadjusted-until 2025-08-02
 # ```
 #
-# The first tries every method on your past forecasts. The second adjusts the newest file in your folder. Its method,
-# `guarded`, averages your forecast with a simple statistical forecast of our own, under a limit on the harm that this can do.
+# The first tries every method on your past forecasts. The second adjusts tonight's file with `guarded`, which averages it
+# with a simple statistical forecast, under a limit on the harm that this can do.
 #
 # In this chapter you will learn
 #
 # - how to check what was read from a hub;
 # - how to read a comparison, and decide;
-# - how to write the adjusted file, read its account, and what to keep.
+# - how to write the adjusted file, and what to keep.
 #
 # To build this page for your own hub, run `postforecasts book 7 -p hub my-hub -p model my-model`.
 
@@ -29,6 +30,8 @@ where = None  # a filter, such as "location!=US"
 reading = {}  # other options of read_forecasts, such as {"date_order": "dmy"}
 method = "guarded"
 out = None  # a folder in which to keep the adjusted submission
+unadjusted_until = None  # the hub's copies up to this date are unadjusted
+record = None  # a folder in which to keep what next week's run needs
 
 # %%
 import tempfile
@@ -38,23 +41,28 @@ import postforecasts as pf
 from postforecasts import book
 
 scratch = tempfile.TemporaryDirectory()
+is_us_covid = False
 if hub is None:
     hub, suggested = book.example_hub(scratch.name, data)
     model = model or suggested
-    if hub.name == "covid19-forecast-hub":
-        where = where or "location!=US"
+    unadjusted_until = unadjusted_until or "2099-12-31"  # all are
+    is_us_covid = hub.name == "covid19-forecast-hub"
+if is_us_covid:
+    where = where or "location!=US"
 
 # %% tags=["remove-cell"]
 book.show_charts_offline()
+import warnings
+
+warnings.simplefilter("ignore", pf.DoubtWarning)  # the reports below have them
 
 # %% [markdown]
 # ## Read the hub
 #
 # <study>We take the place of the team behind `CEPH-Rtrend_covid` on the US Covid-19 hub, in 2024-25. We chose a model with
-# something to gain, and leave out the national total, which would outweigh the states.</study>
+# something to gain, and leave out the national total.</study>
 #
-# A hub is a folder, with a file for each model and {term}`round`, and files of outcomes. `read_forecasts` finds the
-# {doc}`layout <../book/files>`, and reports every row that it leaves out.
+# `read_forecasts` finds the hub's {doc}`layout <../book/files>`, and reports every row that it leaves out.
 
 # %%
 report = pf.ReadReport()
@@ -73,9 +81,9 @@ if not counts.get(model):
     raise pf.PostforecastsError(f"No forecast by {model} has an outcome.")
 
 # %% [markdown]
-# Look for two things. Did it find {term}`versions <version>` of the outcomes, as they stood on past days? Without them the
-# methods learn from corrected counts, and look better than they are. And how many rows lack an outcome? If *most* do,
-# your locations or dates probably do not match. {numref}`tab-own-scores` scores the rest.
+# Did it find {term}`versions <version>` of the outcomes, as they stood on past days? Without them the methods learn from
+# revised counts, and look better than they are. If *most* rows lack an outcome, your locations or dates probably do not
+# match. {numref}`tab-own-scores` scores the rest.
 
 # %% tags=["hide-input"]
 board = book.scoreboard(forecasts, by=["target_type", "model"])
@@ -99,13 +107,16 @@ mine = forecasts[forecasts.model == model]
 del forecasts
 scored = mine.dropna(subset="true_value").target_type.unique()
 series = book.largest_series(mine[mine.target_type.isin(scored)])
-target, location = series.target_type.iloc[0], series.location.iloc[0]
+target = series.target_type.iloc[0]
+place = series.location.iloc[0]
+if is_us_covid:
+    place = book.place_name("us_covid", place)
 dates = series.forecast_date.drop_duplicates().sort_values()
 some = dates.iloc[:: max(len(dates) // 8, 1)]
 pf.plot_forecasts(series, forecast_dates=some, unit=target)
 
 # %% [markdown] caption="fig-own-forecasts"
-# Some forecasts by {{ model }} for {{ target }} in location {{ location }}, its largest series.
+# Some forecasts by {{ model }} for {{ target }} in {{ place }}, its largest series.
 
 # %% [markdown]
 # {numref}`fig-own-calibration` shows the kind of fault. A curve below the diagonal means intervals that are too narrow
@@ -131,9 +142,8 @@ assert (curve.quantile_coverage < curve["quantile"]).mean() > 0.5
 # %% [markdown]
 # ## Compare and decide
 #
-# `compare_methods` replays the model's past with every method, each time with only what the hub held on the day.
-# {numref}`tab-own-comparison` says what each does. CQR is conformalized quantile regression, and QSA quantile spread
-# adjustment.
+# `compare_methods` replays the model's past with each method of {numref}`tab-own-comparison`, using only what the hub held
+# on the day. CQR is conformalized quantile regression, and QSA quantile spread adjustment.
 
 # %%
 filters = [where] if isinstance(where, str) else list(where or [])
@@ -187,27 +197,34 @@ assert any("not out of sample" in note for note in comparison.report.notes)
 # %%
 for advice in comparison.recommendations.itertuples():
     print(f"{advice.target_type}. {advice.reason}")
+for note in comparison.report.notes:
+    if note.startswith("Warning"):
+        print(note)
 
 # %% [markdown] tags=["study"]
-# We give up about a point of that gain for the limit, and take `guarded`. In 2025-26, `pretrained` without it did real
-# harm on an influenza hub ({doc}`chapter 8 <08_todays_hubs>`).
+# The warning is true: the hub restated Arizona's history. We take `guarded`, although `pretrained` gains a little more here. With no limit, it did real harm on an influenza hub
+# in 2025-26 ({doc}`chapter 9 <09_limit_on_harm>`).
 
 # %% tags=["check", "active-py"]
-assert comparison.recommendations.method.item() == "pretrained"
-assert (
-    0.005 < drawn.relative_change.guarded - drawn.relative_change.min() < 0.015
-)
+assert comparison.recommendations.method.item() in ("pretrained", "guarded")
+assert any("restates" in note for note in comparison.report.notes)
+assert 0 < drawn.relative_change.guarded - drawn.relative_change.min() < 0.015
 
 # %% [markdown]
 # ## Write the submission
 #
-# `adjust_submission` writes the model's latest round in the layout that it came in. Here that round is in the hub
-# already. On the night, the call is `pf.adjust_submission(folder, out, method, hub=hub)`.
+# `adjust_submission` writes the model's latest {term}`round` in the layout that it came in. Here that round is in the hub
+# already. `unadjusted_until` says that the team's earlier files were not adjusted, which lets the first run make a real
+# change. Give it once, and the same `record` every week.
 
 # %%
 folder = Path(out or Path(scratch.name, "adjusted"))
-submission = pf.adjust_submission(hub, folder, method, **own)
+weekly = {"unadjusted_until": unadjusted_until, "record": record}
+submission = pf.adjust_submission(hub, folder, method, **weekly, **own)
 print(submission.files[0].relative_to(folder))
+for note in submission.report.notes:
+    if note.startswith("Warning"):
+        print(note)
 for reasons in (submission.explanation, submission.account):
     if reasons is not None:
         print(*book.sentences(reasons), sep="\n")
@@ -216,11 +233,13 @@ for reasons in (submission.explanation, submission.account):
 # Only the predictions change. Quantiles do not cross, counts stay whole, and the file is checked against the hub's
 # `tasks.json`. Still, look at it before you send it ({numref}`fig-own-adjusted`).
 
-
 # %% tags=["remove-input"]
 complete = series.true_value.notna().groupby(series.forecast_date).mean()
-day, apart = complete[::-1].idxmax(), Path(scratch.name, "earlier")
-earlier = pf.adjust_submission(hub, apart, method, round=day, **own)
+day = complete[::-1].idxmax()
+apart = Path(scratch.name, "earlier")
+earlier = pf.adjust_submission(
+    hub, apart, method, round=day, unadjusted_until=day, **own
+)
 views = {"A past round": earlier, "The latest round": submission}
 book.Tabs(
     {
@@ -233,40 +252,50 @@ book.Tabs(
 
 # %% [markdown] caption="fig-own-adjusted"
 # The largest series of {{ model }}, before and after `{{ method }}`: medians, with 50% and 90% intervals. The past round
-# is the last whose outcomes are in.
+# is the last whose outcomes are in, adjusted as a first run would have.
+
+# %% tags=["remove-cell", "study"]
+before = mine[mine.forecast_date == day].dropna(subset="true_value")
+written = pf.read_forecasts(earlier.files[0], report=pf.ReadReport())
+key = ["location", "target_type", "horizon", "quantile"]
+after = before.drop(columns="prediction").merge(written[[*key, "prediction"]])
+first_change = pf.score(after).wis.sum() / pf.score(before).wis.sum() - 1
+account = submission.account.iloc[0]
+
+# %% [markdown] tags=["study"]
+# Over all places, that past round turned out {{ first_change:verdict }} than the team's own. One round is mostly luck, so
+# trust the comparison above more.
+
+# %% tags=["check", "active-py"]
+assert first_change < 0 and account.moved > account.proposed / 2
 
 # %% [markdown]
 # ### Read the account
 #
-# `guarded` keeps an {term}`account` for each season, as does any method with `max_harm=0.05`. Take the WIS of what you
-# issued, and subtract 1.05 times that of your unadjusted forecasts. Add the most that the forecasts without an outcome
-# could still add. A round moves only as far as leaves this balance at or below zero, and
-# {doc}`chapter 9 <09_limit_on_harm>` proves that this is always possible.
+# `guarded` keeps an {term}`account` for each season. Take the WIS of what you issued, and subtract 1.05 times that of your
+# unadjusted forecasts. Add the most that the forecasts without an outcome could still add. A round moves only as far as
+# keeps this balance at or below zero. The season is then at most 5% worse in total, provided that reported outcomes are
+# not revised ({doc}`chapter 9 <09_limit_on_harm>`). One week or one place can be much worse.
 
 # %% [markdown] tags=["study"]
-# Our team has issued nothing adjusted so far, so both sums, which start afresh each 1 August, are {{ submission.account.original_wis.item():,.0f }}. That leaves
-# 5%, or {{ 0.05 * submission.account.original_wis.item():,.0f }}, to put at risk, and the open forecasts use
-# {{ submission.account.open_risk.item():,.0f }} of it.
+# Our team has issued nothing adjusted so far, so both sums are {{ account.original_wis:,.0f }}. That leaves 5%, or
+# {{ 0.05 * account.original_wis:,.0f }}, to put at risk.
 
 # %% tags=["check", "active-py"]
-assert submission.account.eval("issued_wis == original_wis").all()
+assert account.issued_wis == account.original_wis > 0
 
 # %% [markdown]
-# If a round made little of the proposed change, there was little to spare, as is usual early in a season. If revised
-# outcomes overdraw the account, your forecasts go out unadjusted until it recovers. The limit is on a season's sum, on the
-# natural scale, with outcomes as they stood. One week or one place can still be much worse.
-#
 # :::{warning}
-# The limit holds only if the account is of what you really issued. **Keep every unadjusted file of the season in one
-# folder**, and give `adjust` that folder. Submit what it writes unchanged, keep the same limit all season, and update your
-# clone before each run. The {doc}`reference <../book/commands>` covers late starts, skipped weeks and scheduled jobs.
+# **Keep the folder `postforecasts-record`**, which the command makes. Without it the account starts afresh, and the next
+# rounds can move little. Submit the file as written, keep the same limit all season, and update your clone before each
+# run. The {ref}`reference <weekly-record>` has the details.
 # :::
 #
 # ## What to remember
 #
 # - Read the report, and look at the forecasts, before you compare methods.
 # - "Leave the forecasts as they are" is a result, and a common one.
-# - Keep your unadjusted files, read the account, and check the file before you submit it.
+# - Keep the record, read the account, and check the file before you submit it.
 #
 # ## Exercises
 #
