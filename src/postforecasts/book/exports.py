@@ -11,6 +11,7 @@ from postforecasts.book import (
     pretrained,
     revisions,
     season,
+    showcase,
 )
 from postforecasts.book.data import (
     cleaning,
