@@ -12,14 +12,16 @@ from postforecasts.datasets.project import project_root
 
 
 def test_the_readmes_weekly_command_on_the_week_that_pretrained_failed(unpacked, tmp_path, monkeypatch, cli):
-    hub, name = unpacked("flusight_2025_26"), "2026-01-03-FluSight-ensemble.csv"
-    words = shlex.split(
-        re.search(r"postforecasts (adjust .*)", (project_root() / "README.md").read_text())[1]
+    hub = unpacked("flusight_2025_26")
+    line = re.search(r"postforecasts (adjust .*)", (project_root() / "README.md").read_text())[1]
+    line = line.replace("2031-07-28-overconfident", "2026-01-03-FluSight-ensemble").replace(
+        "2031-07-21", "2025-12-27"
     )
+    words = shlex.split(line)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / words[1]).mkdir()
-    draft = shutil.copy(hub / "model-output/FluSight-ensemble" / name, words[1])
+    draft = shutil.copy(hub / "model-output/FluSight-ensemble" / words[1], ".")
     status, out, err = cli(*[hub if word == "my-hub" else word for word in words], "--whole")
+    assert "afresh" not in err
     assert status == 0 and "Under the limit of 5% this round made" in err and "would refuse" not in err
     before, after = (
         pd.read_csv(file, dtype={"location": str, "output_type_id": str}) for file in (draft, out.strip())
