@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import Results, command
+from measure import Results, command, quietly
 
 import postforecasts as pf
 from postforecasts.datasets.example_hub import TARGET
@@ -39,30 +39,41 @@ def simulated_hub(folder, n_models, n_places, n_rounds):
     return hub
 
 
+def issue_earlier_rounds(hub, record):
+    """Fill the hub and the record as a season of weekly runs would. Two members make files of the same size."""
+    first, second, *_ = sorted((hub / "model-output").iterdir())
+    flags = ["--name", NAME, "--member", first.name, "--member", second.name, "--record", record]
+    for file in sorted(first.iterdir())[:-1]:
+        day = file.name[:10]
+        quietly("ensemble", hub, *flags, "--method", "mean", "--max-harm", 0.05, "--round", day, "--out", hub)
+
+
 def cpu_seconds_of_children():
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
 
 
-def weekly_run(checkout, hub, out):
+def weekly_run(checkout, hub, *flags):
     """The CPU seconds and the peak GB of one round, in a new process."""
     start = cpu_seconds_of_children()
-    _, peak = command("ensemble", hub, "--name", NAME, "--out", out, PYTHONPATH=str(checkout / "src"))
+    _, peak = command("ensemble", hub, "--name", NAME, *flags, PYTHONPATH=str(checkout / "src"))
     return cpu_seconds_of_children() - start, peak
 
 
 def side_by_side(release, scratch, size, repeats):
     small = simulated_hub(scratch / "small", 4, 2, 8)
-    for checkout in (release, THIS_CHECKOUT):  # compiles the kernels
-        weekly_run(checkout, small, scratch / "small.csv")
+    # These two compile the kernels.
+    weekly_run(release, small, "--out", scratch / "small.csv")
+    weekly_run(THIS_CHECKOUT, small, "--out", scratch / "small.csv", "--record", scratch / "small-record")
+
     hub = simulated_hub(scratch / "hub", *size)
-    # The hub holds the ensemble's earlier rounds, as it does in any week but the first.
-    command("ensemble", hub, "--name", NAME, "--round", "all", "--out", hub)
+    record = scratch / "record"
+    issue_earlier_rounds(hub, record)
     before = []
     after = []
     for _ in range(repeats):
-        before.append(weekly_run(release, hub, scratch / "release.csv"))
-        after.append(weekly_run(THIS_CHECKOUT, hub, scratch / "now.csv"))
+        before.append(weekly_run(release, hub, "--out", scratch / "release.csv"))
+        after.append(weekly_run(THIS_CHECKOUT, hub, "--out", scratch / "now.csv", "--record", record))
     old_seconds, old_peak = np.min(before, axis=0)
     new_seconds, new_peak = np.min(after, axis=0)
 
