@@ -204,47 +204,6 @@ package = pf.ensemble_models(
 assert np.isclose(ours, medians_today(package).item())
 
 # %% [markdown]
-# ## The weights through a season
-#
-# We run the recipe on every model of one hub<study>, the US Covid-19 hub in 2025-26, for hospital admissions</study>. The
-# hub's baseline is left out, and its own ensemble is the reference, so we make only the forecasts that it made.
-# {numref}`fig-season-weights` shows the weights.
-
-# %%
-forecasts, versions, reference = book.challengers.load(hub, data)
-forecasts = forecasts[forecasts.target_type == forecasts.target_type.iloc[0]]
-guarded = pf.ensemble_models(
-    forecasts, "guarded", reference=reference, versions=versions
-)
-weights = pf.ensemble_weights(guarded[guarded["quantile"] == 0.5])
-weights = weights.groupby(
-    ["member", "forecast_date"], as_index=False
-).weight.mean()
-book.ensemble_charts.weight_grid(weights)
-
-# %% [markdown] caption="fig-season-weights"
-# Each member's weight in the guarded ensemble, as a mean over the forecasts that it made in the round. A gap is a round
-# that it missed. <study>A few members take most of the weight, and which they are changes through the season.</study>
-
-# %% tags=["remove-cell"]
-by_round = weights.pivot(
-    index="forecast_date", columns="member", values="weight"
-)
-last = by_round.iloc[-1].dropna()
-leaders = by_round.iloc[2:].idxmax(axis=1).nunique()
-
-# %% [markdown] tags=["study"]
-# The weights start equal, since nobody has a record. By the last round, four of the {{ len(last):d }} members hold
-# {{ last.nlargest(4).sum() / last.sum():.0% }} of the weight. From the third round on, {{ leaders:d }} different members have the largest weight
-# at some time, which is why old scores should fade.
-
-# %% tags=["check", "active-py"]
-assert (
-    last.nlargest(4).sum() > 0.5 * last.sum() and len(last) > 9 and leaders > 1
-)
-assert by_round.iloc[0].max() < 1.2 * by_round.iloc[0].min()
-
-# %% [markdown]
 # ## Against the hubs' own ensembles
 #
 # A gain over a hub's ensemble can have three causes: other members, the limit, or the way of combining. We admit every model but
@@ -431,17 +390,18 @@ medians = (
 # %% [markdown] tags=["study"]
 # On the test seasons the guarded ensemble is {{ ours_in(of_median, TEST).relative_change:verdict }} than the plain median, and the interval
 # excludes zero. On the design seasons it is {{ ours_in(of_median, DESIGN).relative_change:verdict }}, and the interval includes zero: there
-# we cannot tell it from the plain median of the same members.
+# we cannot tell it from the plain median of the same members, unless that median is held to the limit too.
 #
-# The last row matters most to an organiser. On the test seasons, all our weighting is
-# {{ with_interval(ours_in(of_guarded, TEST)) }} than running `guarded` on the hub's own ensemble, which is much simpler. Nor did
-# weights help the median itself: against the plain one, the weighted median is {{ with_interval(medians.loc[TEST]) }} on the test
+# The last row matters most to an organiser. On the test seasons, our ensemble is
+# {{ with_interval(ours_in(of_guarded, TEST)) }} than running `guarded` on the hub's own ensemble, so we cannot say that it beats that much simpler method. Nor did
+# weights clearly help the median itself: against the plain one, the weighted median is {{ with_interval(medians.loc[TEST]) }} on the test
 # seasons, and {{ with_interval(medians.loc[DESIGN]) }} on the design seasons.
 
 # %% tags=["check", "active-py"]
 assert ours_in(of_median, TEST).upper < 0
 assert ours_in(of_median, DESIGN).lower < 0 < ours_in(of_median, DESIGN).upper
-assert abs(ours_in(of_guarded, TEST).relative_change) < 0.015
+assert ours_in(against["The plain median under the limit"], DESIGN).upper < 0
+assert ours_in(of_guarded, TEST).lower < 0 < ours_in(of_guarded, TEST).upper
 assert (medians.upper > 0).all()
 
 # %% [markdown]
@@ -470,7 +430,7 @@ table.map(book.verdict).rename_axis(index=["", "Step"], columns=None)
 gain = -100 * built[True].diff()
 
 # %% [markdown] tags=["study"]
-# The two groups tell different stories. On the design seasons, which have fifteen members or more, the weights are the largest
+# The two groups tell different stories. On the design seasons, which have many members, the weights are the largest
 # step under the limit, worth {{ gain[DESIGN]["Weighted by skill"]:.1f }} percentage points. On the test seasons they are worth
 # {{ gain[TEST]["Weighted by skill"]:.1f }}, and adjusting the members is worth {{ gain[TEST]["With pretrained"]:.1f }}. With three members the
 # middle is their median whatever the weights, and with four or five there is little to choose from. Many forecasts there have
@@ -491,7 +451,8 @@ assert gain[DESIGN][OURS] < 0 < gain[TEST][OURS]
 #
 # The reasons above say what each constant is for, but not why the steepness is 6 and not 5. The values are round numbers that
 # worked. To see how much hangs on them, {numref}`fig-constants` changes one at a time, most of them to a quarter and to four times
-# their value. We do this on the two seasons of 2025-26 only. Trying constants on the test seasons would turn them into design seasons.
+# their value. We do this on one design season<study>, that of the US Covid-19 hub, where the weights gain
+# the most</study>. Trying constants on the test seasons would turn them into design seasons.
 
 # %% tags=["hide-input"]
 recent = sums[DESIGN][sums[DESIGN].data_set != europe]
@@ -499,7 +460,8 @@ variants = list(challengers.VARIANTS)
 free = challengers.changes(recent, challengers.STEPS[-1]).query("not limited")
 held = challengers.changes(recent, OURS).query("limited")
 varied = pd.concat([free, held]).query("method in @variants and data != 'All'")
-book.ensemble_charts.challenger_chart(varied, variants, 0.04, "our constants")
+shown = varied[varied.data == us_covid]
+book.ensemble_charts.challenger_chart(shown, variants, 0.04, "our constants")
 
 # %% [markdown] caption="fig-constants"
 # WIS with one constant changed, against that with the recipe's own, with paired 95% intervals. "Middle eighth" and "All the
@@ -513,11 +475,12 @@ is_steepness = varied.method.str.startswith("Steepness")
 others = varied.relative_change[~is_steepness].abs().max()
 
 # %% [markdown] tags=["study"]
-# The steepness is the one constant that matters, and the two hubs disagree about it. Under the limit, a steepness of 24 would have
-# been {{ effect[us_covid, "Steepness 24", True]:verdict }} on the US Covid-19 hub, and {{ effect[respicast, "Steepness 24", True]:verdict }} on
-# RespiCast. A steepness of 1.5 is worse on both. No other change moves WIS by more than {{ others:.1%}}, with the limit or without
-# it. So the half-life, the starting record and the range of skill need only be sensible. Remember that they act on only half of the
-# proposal, because of step 5, and that two seasons are too few to tune any of them.
+# The steepness is the one constant that matters here. Under the limit, a steepness of 1.5 would have been
+# {{ effect[us_covid, "Steepness 1.5", True]:verdict }}, and one of 24 {{ effect[us_covid, "Steepness 24", True]:verdict }}. That is no reason to adopt 24: it stakes the
+# ensemble on one or two members, and on RespiCast it would have been {{ effect[respicast, "Steepness 24", True]:verdict }}.
+#
+# No other change moves WIS by more than {{ others:.1%}}, with the limit or without it, and widening the range of skill changes nothing.
+# So those constants need only be sensible. Their effects are small partly because step 5 leaves them only half of the proposal.
 
 # %% tags=["check", "active-py"]
 assert others < 0.01 < varied.relative_change[is_steepness].abs().max()
@@ -526,7 +489,52 @@ assert (
     < 0
     < effect[respicast, "Steepness 24", True]
 )
-assert (effect[:, "Steepness 1.5", True] > 0).all()
+assert effect[us_covid, "Steepness 1.5", True] > 0
+assert effect[us_covid, "Skill from −4 to 6"].abs().max() < 1e-4
+by_hub = change[DESIGN].xs(True, level="limited").unstack("method").drop("All")
+assert (
+    by_hub["Weighted by skill"] - by_hub["Middle half"]
+).idxmin() == us_covid
+
+# %% [markdown]
+# ## The weights through a season
+#
+# We run the recipe on every model of one hub<study>, the US Covid-19 hub in 2025-26, for hospital admissions</study>. The
+# hub's baseline is left out, and its own ensemble is the reference, so we make only the forecasts that it made.
+# {numref}`fig-season-weights` shows the weights.
+
+# %%
+forecasts, versions, reference = book.challengers.load(hub, data)
+forecasts = forecasts[forecasts.target_type == forecasts.target_type.iloc[0]]
+guarded = pf.ensemble_models(
+    forecasts, "guarded", reference=reference, versions=versions
+)
+weights = pf.ensemble_weights(guarded[guarded["quantile"] == 0.5])
+weights = weights.groupby(
+    ["member", "forecast_date"], as_index=False
+).weight.mean()
+book.ensemble_charts.weight_grid(weights)
+
+# %% [markdown] caption="fig-season-weights"
+# Each member's weight in the guarded ensemble, as a mean over the forecasts that it made in the round. A gap is a round
+# that it missed. <study>A few members take most of the weight, and which they are changes through the season.</study>
+
+# %% tags=["remove-cell"]
+by_round = weights.pivot(
+    index="forecast_date", columns="member", values="weight"
+)
+last = by_round.iloc[-1].dropna()
+leaders = by_round.iloc[2:].idxmax(axis=1).nunique()
+
+# %% [markdown] tags=["study"]
+# By the last round, four of the {{ len(last):d }} members hold
+# {{ last.nlargest(4).sum() / last.sum():.0% }} of the weight. From the third round on, {{ leaders:d }} different members have the largest weight
+# at some time, so weights fixed early in the season would soon be out of date.
+
+# %% tags=["check", "active-py"]
+assert (
+    last.nlargest(4).sum() > 0.5 * last.sum() and len(last) > 9 and leaders > 1
+)
 
 # %% [markdown]
 # ## Running it each week

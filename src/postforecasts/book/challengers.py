@@ -58,6 +58,8 @@ VARIANTS = {
     "Middle eighth": Constants(kept=0.125),
     "All the weight": Constants(kept=1),
 }
+#: Only on seasons that the constants were chosen on, and never on the national hubs, which are a test.
+VARIED_ON = {"us_covid_2025_26": tuple(VARIANTS), "respicast_2025_26": ("Steepness 1.5", "Steepness 24")}
 SIMULATED_MODELS = {
     "overconfident": (0.5, 0),
     "calibrated": (1, 0),
@@ -122,18 +124,14 @@ def scores(data: str | None = None) -> pd.DataFrame:
 
 
 def compare_with_variants(data: str | None = None) -> pd.DataFrame:
-    """:func:`compare` on the ``HUBS``, with the ``VARIANTS`` too in 2025-26.
-
-    The constants were chosen on those seasons. They are never varied on the national hubs, which are a test.
-    """
-
-    def with_variants(pretrained: Method) -> dict[str, Combine]:
-        recipe = Recipe("guarded", adjust_members=pretrained)
-        variants = {name: replace(recipe, constants=constants) for name, constants in VARIANTS.items()}
-        return lineup(pretrained) | variants
-
-    parts = [compare(data, [hub], with_variants if hub in LATER_SEASON else lineup) for hub in HUBS]
+    """:func:`compare` on the ``HUBS``, and with the variants that are ``VARIED_ON`` each."""
+    parts = [compare(data, [hub], partial(_with_variants, VARIED_ON.get(hub, ()))) for hub in HUBS]
     return pd.concat(parts, ignore_index=True)
+
+
+def _with_variants(names: Iterable[str], pretrained: Method) -> dict[str, Combine]:
+    recipe = Recipe("guarded", adjust_members=pretrained)
+    return lineup(pretrained) | {name: replace(recipe, constants=VARIANTS[name]) for name in names}
 
 
 def paired(sums: pd.DataFrame, against: str = STEPS[0]) -> pd.DataFrame:
