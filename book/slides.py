@@ -694,14 +694,15 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 # {finding}`fig-challengers`
 #
 # {.caveat}
-# Not out of sample: we chose our design with these seasons in view.
+# Some of these seasons shaped our design, and on the others this is a second test.
 #
 # {.ask}
 # Is a gain due to the weights, the members or the limit?
 #
 # :::{revealjs-notes}
 # Zero is the hub's own ensemble, and left is better. To tell the three apart, compare with the plain median of the
-# same members, and give each rival the limit too. Chapter 10 does both.
+# same members, and give each rival the limit too. Chapter 10 has the paired differences. One German target is left out,
+# which we decided after seeing its result: its outcomes were in another unit.
 # :::
 
 # %% [markdown]
@@ -745,7 +746,8 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 # Write it, run it on the benchmark, and judge it honestly.
 #
 # :::{revealjs-notes}
-# Chapter 11, which ends with a project and its marking scheme.
+# Chapter 11. Have the students run its notebook now, since the benchmark's first run takes a few minutes. Exercise 11.1
+# fits here.
 # :::
 
 # %% [markdown]
@@ -753,29 +755,34 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 
 
 # %% tags=["show-input"]
-def mine(forecasts, outcomes, past):
+def cautious(forecasts, outcomes, past, share=0.3):
     series = ["location", "target_type"]
     latest = outcomes.groupby(series)["true_value"].last()
-    anchor = forecasts.join(latest, on=series)["true_value"]
-    original = forecasts["prediction"]
-    return 0.8 * original + 0.2 * anchor.fillna(original)
+    rows = forecasts.join(latest, on=series)
+    is_median = rows["quantile"] == 0.5
+    rows["gap"] = (rows["true_value"] - rows["prediction"]).where(is_median)
+    gap = rows.groupby([*series, "horizon"])["gap"].transform("first")
+    return rows["prediction"] + share * gap.fillna(0)
 
 
 # %%
-example = pf.simulate_hub(1, 4, models={"narrow": (0.4, 0)})
-tried = pf.update_predictions(example, pf.by_round(mine))
-assert not tried["mine"]["prediction"].equals(tried["original"]["prediction"])
+place = {"location": "Here", "target_type": "Cases"}
+latest_report = 80
+one_forecast = pd.DataFrame({"quantile": levels, "prediction": q}).assign(**place, horizon=1)
+one_report = pd.DataFrame({"true_value": [latest_report]}).assign(**place)
+issued = cautious(one_forecast, one_report, past=None)
 
 # %% [markdown]
 # It sees what a forecaster saw on the day, and returns a prediction for each row.
 #
 # {.ask}
-# What does this one do to the width? When will it help, and when will it harm?
+# The quantiles are {{ ", ".join(map(str, q)) }}, and the latest report is {{ latest_report }}. What does it issue?
 #
 # :::{revealjs-notes}
-# The three tables are this round's forecasts, the outcomes as they stood, and the model's earlier rounds. This method
-# moves each quantile a fifth of the way to the latest report. That narrows every interval by a fifth. It helps a model
-# that overshoots a peak, and harms during a steady rise, or if the intervals were too narrow already.
+# The three tables are this round's forecasts, the outcomes as they stood, and the model's earlier rounds. This is the
+# method of chapter 11. It shifts a forecast towards the latest report, and here issues
+# {{ ", ".join(issued.map("{:.0f}".format)) }}. Ask when that helps. It helps a model that carries a trend too far, and
+# harms during a steady rise, or if the latest report is incomplete.
 # :::
 
 # %% [markdown]
@@ -784,14 +791,14 @@ assert not tried["mine"]["prediction"].equals(tried["original"]["prediction"])
 # Try your ideas on the hubs of 2025-26, without the limit on harm and with it:
 #
 # ```bash
-# postforecasts benchmark mine.py:mine
-# postforecasts benchmark mine.py:mine --max-harm 0.05
+# postforecasts benchmark mine.py:cautious
+# postforecasts benchmark mine.py:cautious --max-harm 0.05
 # ```
 #
 # When your method is final, run it **once** on the national hubs:
 #
 # ```bash
-# postforecasts benchmark mine.py:mine --season test --seen development
+# postforecasts benchmark mine.py:cautious --season test --seen development
 # ```
 #
 # {.caveat}
@@ -843,8 +850,7 @@ left_out = tested.loc["germany_2024_25_are", "guarded"]
 assert in_germany["upper"].min() > 1
 
 # %% [markdown] tags=["study"]
-# (results)=
-# ### The results to beat
+# ### A test on hubs that we had never seen
 
 # %% tags=["study"]
 book.diagrams.headline(changes.reset_index().assign(protocol="As reported"))
@@ -857,32 +863,51 @@ book.diagrams.headline(changes.reset_index().assign(protocol="As reported"))
 # Out of sample, for the methods as first released. We left out one German target after seeing its result: its outcomes
 # were in another unit.
 #
-# {.small}
-# <a href="../book/results.html">All results</a>
-#
 # :::{revealjs-notes}
-# Left of zero is better, and the lines are 95% confidence intervals. The average is a geometric mean. The hubs' own
+# Left of zero is better, and the lines are 95% confidence intervals. The median model is the mean of the nine
+# seasons' medians, and the average model a geometric mean. The hubs' own
 # ensembles gain less: {{ guarded["ensemble"] - 1:verdict }} with guarded. With no limit, pretrained gains more, but its
 # worst model is {{ overall.loc["pretrained", "worst"] - 1:verdict }}, against {{ guarded["worst"] - 1:verdict }} for
 # guarded. On the target that we left out, guarded's median model scored {{ left_out["median"]:.1f }} times its original
 # WIS: the limit holds on outcomes as they stand, and those were later restated. The joint risk came after this test.
-# The results page has today's methods, each with the limit and without.
+# :::
+
+# %% [markdown]
+# ### The results to beat
+#
+# ![](fig-results)
+#
+# The dot is the median model, and the line runs to the worst.
+#
+# {finding}`fig-results`
+#
+# {.caveat}
+# The limit holds on outcomes as they stand. A later revision can pass it.
+#
+# {.caveat}
+# For today's limit, the nine seasons are a second test.
+#
+# :::{revealjs-notes}
+# Every method runs once as it is, and once under the limit. Left is better, and the dashed line is the limit. Choose
+# other seasons from the menu, Germany's above all. We added the joint risk after the first test, and we designed the
+# limit on the three development seasons. The results page has the intervals, and says which seasons each method had
+# seen.
 # :::
 
 # %% [markdown]
 # ### Your project
 #
-# 1. Name a fault of today's forecasts, and write a method against it.
-# 2. Develop it on the three seasons of 2025-26. Keep a list of all that you try.
-# 3. When it is final, run it once on the nine national seasons.
-# 4. Report the result with its interval, the worst model, and the difference from `guarded`.
+# 1. Find a fault that forecasts share, and write a method against it.
+# 2. Develop it on the three seasons of 2025-26. List every variant that you run.
+# 3. Hand it in, and only then test it, once, with the limit and without.
+# 4. Report the median model, the worst model, and the difference from `guarded` with its interval.
 #
 # {.ask}
 # Which result would show that your idea was wrong? Write it down now.
 #
 # :::{revealjs-notes}
-# Hand out the project and the marking scheme at the end of chapter 11. A method that fails, and is tested and explained
-# well, is a good project.
+# Hand out the project and the marking scheme at the end of chapter 11. No mark depends on beating guarded: a method
+# that fails, and is tested and explained well, can earn full marks.
 # :::
 
 # %% [markdown]

@@ -24,7 +24,7 @@ from postforecasts.core.progress import thread_count
 from postforecasts.datasets.national import NATIONAL_SEASONS
 from postforecasts.datasets.project import project_root
 
-MOST_AT_ONCE = 3  # a chapter on the European hub needs up to 1.5 GB
+MOST_AT_ONCE = 3  # a chapter needs up to 2 GB
 Say = Callable[[str], None]
 
 
