@@ -10,11 +10,13 @@ execute:
   execute_notebooks: "off"
 
 # These pages start first, so that no core is left with a long one at the end.
-slowest_first: [results, 08_todays_hubs, 09_limit_on_harm, 10_beating_the_ensemble, index, 11_your_own_method,
-  06_real_time, 05_ensembles, appendix_pretrained, 04_comparison, reproduction, 03_qsa, 02_cqr, 01_data]
+slowest_first: [results, 08_todays_hubs, 10_beating_the_ensemble, 05_ensembles, appendix_auto, 09_limit_on_harm,
+  appendix_pretrained, 06_real_time, 04_comparison, 11_your_own_method, reproduction, appendix_solvers, 07_your_own,
+  index, appendix_intervals, 01_data, 02_cqr, 03_qsa]
 # These need the same cached scores. The first of them that a build runs works those out, and the others wait for it.
 shared_work:
   - [results, 08_todays_hubs, 09_limit_on_harm, 10_beating_the_ensemble, 11_your_own_method, index]
+  - [08_todays_hubs, appendix_pretrained]
 
 bibtex_bibfiles:
   - book/references.bib

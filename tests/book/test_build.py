@@ -295,6 +295,12 @@ def test_pages_that_share_work_wait_for_the_first_while_the_other_core_goes_on()
     assert [page for page, _ in schedule.run(pages[:4], str, 1)] == ["nine", "six", "unlisted", "index"]
 
 
+def test_the_schedule_names_pages_that_exist():
+    settings = yaml.safe_load((project_root() / "_config.yml").read_text())
+    named = set(settings["slowest_first"]).union(*settings["shared_work"])
+    assert named <= {script.name for script in find_scripts(project_root())}
+
+
 def test_no_page_starts_after_a_failure():
     started = []
 

@@ -134,10 +134,10 @@ def _execute(runs: list[Run], source: Path, say: Say) -> dict[str, NotebookNode]
 
 def _prepare_data(at_once: int) -> None:
     """Clean the data into the cache, so that no chapter needs the memory for it, and no two do it at once."""
-    datasets = [name for name in DATASETS if name not in NATIONAL_SEASONS]
     # A national hub is cleaned whole, so any one of its seasons will do.
     season_of_hub = {hub: season for season, (hub, _) in NATIONAL_SEASONS.items()}
-    datasets += season_of_hub.values()
+    datasets = list(season_of_hub.values())
+    datasets += [name for name in DATASETS if name not in NATIONAL_SEASONS]
     # If memory runs out here, a chapter will meet that too, and say so.
     with suppress(BrokenExecutor), ProcessPoolExecutor(at_once, get_context("spawn")) as cleaners:
         list(cleaners.map(_clean, datasets))
