@@ -9,9 +9,9 @@
 # timing.
 #
 # :::{revealjs-notes}
-# Students need basic probability and a little pandas. Have them open the notebook of chapter 1 now, so that any
-# trouble with the set-up shows before it matters. Every chart is live, as in the book, and the link under it leads to
-# its full caption.
+# Students need basic probability and a little pandas. Have them open the notebook of chapter 1 now, so that any trouble
+# with the set-up shows before it matters. Every chart is live, as in the book, and the link under it leads to its full
+# caption.
 # :::
 
 # %% tags=["parameters"]
@@ -24,8 +24,8 @@ data = None
 # We see only a team's past forecasts, and what happened. We cannot change its model.
 #
 # :::{revealjs-notes}
-# That is post-processing. Weather forecasters do it as a matter of course, but they have years of daily cases to
-# learn from. An epidemic season has a few dozen weeks, and no two waves are alike.
+# That is post-processing. Weather forecasters do it as a matter of course, but they have years of daily cases to learn
+# from. An epidemic season has a few dozen weeks, and no two waves are alike.
 # :::
 
 # %% [markdown]
@@ -39,8 +39,8 @@ data = None
 # Which method would you bet on? Write it down.
 #
 # :::{revealjs-notes}
-# Slide through the season, and change the method and the hub. The lower panel adds up an error, so lower is better.
-# One place proves nothing: come back to the bets after the limit on harm.
+# Slide through the season, and change the method and the hub. The lower panel adds up an error, so lower is better. One
+# place proves nothing: come back to the bets after the limit on harm.
 # :::
 
 # %% [markdown]
@@ -63,8 +63,8 @@ data = None
 # A *hub* collects such forecasts from many teams, in a *round* each week.
 #
 # :::{revealjs-notes}
-# Each ribbon is one round: the median, with the 50% and 90% intervals, for one to four weeks ahead. The number of
-# weeks ahead is the horizon. Ask how many of the points should lie outside the pale ribbon: one in ten.
+# Each ribbon is one round: the median, with the 50% and 90% intervals, for one to four weeks ahead. The number of weeks
+# ahead is the horizon. Ask how many of the points should lie outside the pale ribbon: one in ten.
 # :::
 
 # %% [markdown]
@@ -96,8 +96,8 @@ data = None
 # Drag the interval. Can you tell its score before you let go?
 #
 # :::{revealjs-notes}
-# The charge for width is called dispersion. A forecast that was too high pays for overprediction, and one that was
-# too low for underprediction. Then choose the 98% interval: where misses should be rare, width is cheap.
+# The charge for width is called dispersion. A forecast that was too high pays for overprediction, and one that was too
+# low for underprediction. Then choose the 98% interval: where misses should be rare, width is cheap.
 # :::
 
 # %%
@@ -136,8 +136,8 @@ book.diagrams.lines(scores, "Outcome (cases)", "WIS (cases)", "Forecast")
 #
 # :::{revealjs-notes}
 # Both forecasts have the same median. The narrow one scores better when the outcome is near, and the wide one when it
-# is far. The answer to the question is {{ wis([certain] * 3, outcome):.0f }}: for a single number, WIS is the
-# absolute error. So read WIS as an error in the outcome's own unit, which also judges the stated uncertainty.
+# is far. The answer to the question is {{ wis([certain] * 3, outcome):.0f }}: for a single number, WIS is the absolute
+# error. So read WIS as an error in the outcome's own unit, which also judges the stated uncertainty.
 # :::
 
 # %% [markdown]
@@ -152,8 +152,8 @@ book.diagrams.lines(scores, "Outcome (cases)", "WIS (cases)", "Forecast")
 #
 # :::{revealjs-notes}
 # A U means intervals that are too narrow, a hump too wide, and a slope a bias. Watch WIS meanwhile: a bias costs much
-# more than a wrong width. Then ask for a useless forecaster with perfect coverage. Giving the range of all past
-# years, every week, will do. We want sharpness as well as calibration.
+# more than a wrong width. Then ask for a useless forecaster with perfect coverage. Giving the range of all past years,
+# every week, will do. We want sharpness as well as calibration.
 # :::
 
 # %% [markdown]
@@ -181,9 +181,8 @@ book.diagrams.lines(scores, "Outcome (cases)", "WIS (cases)", "Forecast")
 # A season holds few independent weeks, so give every gain its confidence interval.
 #
 # :::{revealjs-notes}
-# The repair is CQR, which comes next, on one model in one country. Neighbouring rounds forecast the same weeks, and
-# one surprise spoils them all. The book's intervals therefore treat blocks of rounds as the units; Appendix A derives
-# them.
+# The repair is CQR, which comes next, on one model in one country. Neighbouring rounds forecast the same weeks, and one
+# surprise spoils them all. The book's intervals therefore treat blocks of rounds as the units; Appendix A derives them.
 # :::
 
 # %% [markdown]
@@ -261,8 +260,8 @@ misses = np.sort(np.maximum(q[0] - past, past - q[-1]))
 # What would you learn instead of a number of cases?
 #
 # :::{revealjs-notes}
-# These are one model's 90% intervals, before and after CQR, in two countries. A margin is learnt in cases, and a
-# large wave leaves a large margin behind. Steer the class towards something that scales with the forecast.
+# These are one model's 90% intervals, before and after CQR, in two countries. A margin is learnt in cases, and a large
+# wave leaves a large margin behind. Steer the class towards something that scales with the forecast.
 # :::
 
 # %% [markdown]
@@ -332,9 +331,9 @@ misses = np.sort(np.maximum(q[0] - past, past - q[-1]))
 # The orange outcomes had not happened yet.
 #
 # :::{revealjs-notes}
-# The study is that of Herp and Beck (2022), and the real-data charts so far have used its protocol. One week ahead
-# the two protocols agree, which is why the flaw is easy to miss. In real time, a method learns only from outcomes
-# that were reported by the forecast date.
+# The study is that of Herp and Beck (2022), and the real-data charts so far have used its protocol. One week ahead the
+# two protocols agree, which is why the flaw is easy to miss. In real time, a method learns only from outcomes that were
+# reported by the forecast date.
 # :::
 
 # %% [markdown]
@@ -348,8 +347,8 @@ misses = np.sort(np.maximum(q[0] - past, past - q[-1]))
 # Which of the two could have been submitted?
 #
 # :::{revealjs-notes}
-# Each stalk runs from a past median to its outcome. Count the stalks in each panel: the published protocol has three
-# more, from weeks still to come. Only the real-time forecast could have been submitted.
+# Each stalk runs from a past median to its outcome. The published protocol also learns from the three orange ones, from
+# weeks still to come. Only the real-time forecast could have been submitted.
 # :::
 
 # %% [markdown]
@@ -549,9 +548,8 @@ pd.DataFrame(
 # :::{revealjs-notes}
 # The numbers are invented; chapter 9 has a real case. The revision raises the account by
 # {{ excess(lowered, reports["As revised"]) - excess(lowered, reports["As first reported"]):.1f }}. If that takes it
-# above zero, the next rounds issue the originals until it has recovered. After the last round nothing can be
-# done, and no round has warned us. First reports are often too low, and then a method that lowers forecasts is
-# the most exposed.
+# above zero, the next rounds issue the originals until it has recovered. After the last round nothing can be done, and
+# no round has warned us. First reports are often too low, and then a method that lowers forecasts is the most exposed.
 # :::
 
 # %% [markdown]
@@ -595,8 +593,8 @@ book.diagrams.lines(drawn, "Outcome (cases)", "Excess (cases)", "Forecast", at_y
 # The limit holds on outcomes as they stand. A later revision can pass it.
 #
 # :::{revealjs-notes}
-# The upper panel is the account of a hub's ensemble, and the lower one the share of the proposed change that each
-# round made. The limit does not foresee a turn. It only keeps a round from losing more than the account holds.
+# The upper panel is the account of a hub's ensemble, and the lower one the share of the proposed change that each round
+# made. The limit does not foresee a turn. It only keeps a round from losing more than the account holds.
 # :::
 
 # %% [markdown]
@@ -604,7 +602,7 @@ book.diagrams.lines(drawn, "Outcome (cases)", "Excess (cases)", "Forecast", at_y
 #
 # ![](fig-gain-against-limit)
 #
-# Move the limit. {finding}`fig-gain-against-limit`
+# Move the slider. {finding}`fig-gain-against-limit`
 #
 # {.caveat}
 # Not out of sample: we designed the limit after seeing this season.
@@ -622,17 +620,17 @@ book.diagrams.lines(drawn, "Outcome (cases)", "Excess (cases)", "Forecast", at_y
 #
 # | Who | Cares about | Does the limit cover it? |
 # |:--|:--|:--|
-# | A team | The season's total, by which it is ranked | Yes, unless outcomes are later revised |
-# | A region | Its own season | No |
-# | A hospital | Its own town, in the peak week | No |
+# | Team | The season's total, by which it is ranked | Yes, unless outcomes are later revised |
+# | Region | Its own season | No |
+# | Hospital | Its own town, in the peak week | No |
 #
 # {.ask}
 # What limit would the hospital ask for, and what would it cost?
 #
 # :::{revealjs-notes}
-# The limit protects the team. A single place or week can be far worse, since the others pay for it. An account for
-# each place would protect each place's season, but no place's gain could then pay for another's risk, and less would
-# be gained. Take a break after this slide.
+# The limit protects the team. A single place or week can be far worse, since the others pay for it. An account for each
+# place would protect each place's season, but no place's gain could then pay for another's risk, and less would be
+# gained. Take a break after this slide.
 # :::
 
 # %% [markdown]
@@ -674,16 +672,19 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 # (chapter-10)=
 # ### Weight by skill, and take the middle
 #
-# ![](fig-season-weights)
+# ![](fig-middle-half)
 #
-# The *guarded ensemble* weights members by their recent WIS, and averages the middle half.
+# The *guarded ensemble* weights members by their recent WIS, and averages the middle half of the weight.
 #
-# {finding}`fig-season-weights`
+# {.ask}
+# The wild member on the right has the largest weight. What stops it?
 #
 # :::{revealjs-notes}
-# Chapter 10 builds the recipe step by step. It also uses pretrained, and runs under the limit on harm, with the hub's
-# own ensemble as the original. The conditions are the same as before: the limit is on a season's sum, it holds on
-# outcomes as they stand, and a later revision can pass it.
+# Each bar is a member, as wide as its weight. Cutting off the outer quarters is not enough here, so the highest member
+# also counts only at its neighbour's height. Chapter 10 builds the recipe step by step, and shows which of its
+# constants matter. The recipe also uses pretrained, and runs under the limit on harm, with the hub's own ensemble as
+# the original. The conditions are the same as before: the limit is on a season's sum, it holds on outcomes as they
+# stand, and a later revision can pass it.
 # :::
 
 # %% [markdown]
@@ -691,17 +692,17 @@ book.diagrams.lines(combined, *columns, "Ensemble")
 #
 # ![](fig-challengers)
 #
-# {finding}`fig-challengers`
+# Each runs with the limit and without. {finding}`fig-challengers`
 #
 # {.caveat}
-# Some of these seasons shaped our design, and on the others this is a second test.
+# Some of these seasons shaped our design, and on the others this is a second test. A later revision can pass the limit.
 #
 # {.ask}
 # Is a gain due to the weights, the members or the limit?
 #
 # :::{revealjs-notes}
-# Zero is the hub's own ensemble, and left is better. To tell the three apart, compare with the plain median of the
-# same members, and give each rival the limit too. Chapter 10 has the paired differences. One German target is left out,
+# Zero is the hub's own ensemble, and left is better. To tell the three apart, compare with the plain median of the same
+# members, and give each rival the limit too. Chapter 10 has the paired differences. One German target is left out,
 # which we decided after seeing its result: its outcomes were in another unit.
 # :::
 
@@ -864,12 +865,12 @@ book.diagrams.headline(changes.reset_index().assign(protocol="As reported"))
 # were in another unit.
 #
 # :::{revealjs-notes}
-# Left of zero is better, and the lines are 95% confidence intervals. The median model is the mean of the nine
-# seasons' medians, and the average model a geometric mean. The hubs' own
-# ensembles gain less: {{ guarded["ensemble"] - 1:verdict }} with guarded. With no limit, pretrained gains more, but its
-# worst model is {{ overall.loc["pretrained", "worst"] - 1:verdict }}, against {{ guarded["worst"] - 1:verdict }} for
-# guarded. On the target that we left out, guarded's median model scored {{ left_out["median"]:.1f }} times its original
-# WIS: the limit holds on outcomes as they stand, and those were later restated. The joint risk came after this test.
+# Left of zero is better, and the lines are 95% confidence intervals. The median model is the mean of the nine seasons'
+# medians, and the average model a geometric mean. The hubs' own ensembles gain less:
+# {{ guarded["ensemble"] - 1:verdict }} with guarded. With no limit, pretrained gains more, but its worst model is
+# {{ overall.loc["pretrained", "worst"] - 1:verdict }}, against {{ guarded["worst"] - 1:verdict }} for guarded. On the
+# target that we left out, guarded's median model scored {{ left_out["median"]:.1f }} times its original WIS: the limit
+# holds on outcomes as they stand, and those were later restated. The joint risk came after this test.
 # :::
 
 # %% [markdown]

@@ -174,6 +174,16 @@ def test_every_slide_is_drawn_and_fits(browser, site, width, height, theme):
             assert Path(unquote(link)).is_file()
 
 
+def test_a_long_finding_is_set_smaller(browser, site):
+    with visit(browser, site / "slides/index.html", "#/chapter-9") as page:
+        words = page.locator("#chapter-9 + section > p:not(.source, .notice)").first
+        words.evaluate("paragraph => paragraph.textContent = 'A finding that goes on and on. '.repeat(13)")
+        page.keyboard.press("ArrowRight")
+        expect(words).to_be_visible()
+        assert words.evaluate("paragraph => parseFloat(getComputedStyle(paragraph).fontSize)") < 27
+        page.wait_for_function(f"({OVERFLOWING})().length == 0")
+
+
 def test_links_lead_to_their_part_of_the_deck(browser, site):
     plan = re.findall(r"slides/index.html#/([\w-]+)", (site / "book/teaching.html").read_text())
     with visit(browser, site / "slides/index.html") as page:
