@@ -232,7 +232,7 @@ assert np.isclose(ours, medians_today(package).item())
 #   members. No step or constant of the recipe was chosen on them. Step 5 was the best of six proposals on seven other seasons,
 #   which are not in this book. But we added it, and the {term}`joint risk`, after steps 1 to 4 had been scored on the national
 #   hubs, so this is a second test and not a first ({doc}`the results page <../book/results>` has both).
-#   One German target, ARE in 2024-25, is left out, which we decided after seeing
+#   The checks for {term}`numbers in doubt` were set with these seasons in view. One German target, ARE in 2024-25, is left out, which we decided after seeing
 #   its result: its outcomes were reported in another unit, and the first design of `guarded` made it six times as bad.
 #
 # {numref}`fig-challengers` sets each ensemble against the hub's own.
@@ -476,10 +476,10 @@ others = varied.relative_change[~is_steepness].abs().max()
 
 # %% [markdown] tags=["study"]
 # The steepness is the one constant that matters here. Under the limit, a steepness of 1.5 would have been
-# {{ effect[us_covid, "Steepness 1.5", True]:verdict }}, and one of 24 {{ effect[us_covid, "Steepness 24", True]:verdict }}. That is no reason to adopt 24: it stakes the
-# ensemble on one or two members, and on RespiCast it would have been {{ effect[respicast, "Steepness 24", True]:verdict }}.
+# {{ effect[us_covid, "Steepness 1.5", True]:verdict }}. A steepness of 24 would have been {{ effect[us_covid, "Steepness 24", True]:verdict }}. That is no reason to
+# adopt it: its interval includes zero, and on RespiCast it would have been {{ effect[respicast, "Steepness 24", True]:verdict }}.
 #
-# No other change moves WIS by more than {{ others:.1%}}, with the limit or without it, and widening the range of skill changes nothing.
+# No other change moves WIS by more than {{ others:.1% }}, with the limit or without it, and widening the range of skill changes nothing.
 # So those constants need only be sensible. Their effects are small partly because step 5 leaves them only half of the proposal.
 
 # %% tags=["check", "active-py"]
@@ -490,6 +490,7 @@ assert (
     < effect[respicast, "Steepness 24", True]
 )
 assert effect[us_covid, "Steepness 1.5", True] > 0
+assert (shown.query("method == 'Steepness 24'").upper > 0).all()
 assert effect[us_covid, "Skill from −4 to 6"].abs().max() < 1e-4
 by_hub = change[DESIGN].xs(True, level="limited").unstack("method").drop("All")
 assert (
@@ -517,7 +518,7 @@ book.ensemble_charts.weight_grid(weights)
 
 # %% [markdown] caption="fig-season-weights"
 # Each member's weight in the guarded ensemble, as a mean over the forecasts that it made in the round. A gap is a round
-# that it missed. <study>A few members take most of the weight, and which they are changes through the season.</study>
+# that it missed. <study>A few members take most of the weight, and the lead changes hands.</study>
 
 # %% tags=["remove-cell"]
 by_round = weights.pivot(
@@ -528,8 +529,8 @@ leaders = by_round.iloc[2:].idxmax(axis=1).nunique()
 
 # %% [markdown] tags=["study"]
 # By the last round, four of the {{ len(last):d }} members hold
-# {{ last.nlargest(4).sum() / last.sum():.0% }} of the weight. From the third round on, {{ leaders:d }} different members have the largest weight
-# at some time, so weights fixed early in the season would soon be out of date.
+# {{ last.nlargest(4).sum() / last.sum():.0% }} of the weight. Where a hub has clear leaders like these, weights
+# have something to gain.
 
 # %% tags=["check", "active-py"]
 assert (
