@@ -16,17 +16,20 @@
 data = None
 
 # %%
+import warnings
+
 import altair as alt
 import numpy as np
 import pandas as pd
 
+import postforecasts as pf
 from postforecasts import book
 from postforecasts.benchmark import charts
 from postforecasts.benchmark.of_ensembles import GUARDED_ENSEMBLE, MEMBERS_MEDIAN
 from postforecasts.benchmark.of_methods import ORIGINAL
 from postforecasts.benchmark.report import ratio_text, readable_summary
 from postforecasts.benchmark.scoring import LIMITED, both_ways, score_in_processes
-from postforecasts.benchmark.seasons import DEVELOPMENT, TEST, choose_seasons
+from postforecasts.benchmark.seasons import DEVELOPMENT, TEST, Season, choose_seasons
 from postforecasts.benchmark.seen import BUILT_IN, labelled
 from postforecasts.benchmark.summary import average_ratio, by_season, counted, overall, paired_with, ratios
 from postforecasts.datasets.project import data_file
@@ -84,7 +87,7 @@ def with_interval(row, column="ratio"):
 # - **We left one German target out, after we had seen its result.** The outcomes of acute respiratory illness (ARE) in
 #   2024-25 were reported per 100,000 people until April, while the forecasts are counts. The methods learnt from the wrong
 #   unit, and `guarded` made these models up to {{ first.worst["guarded", "germany_2024_25_are"]:.0f }} times as bad. No limit
-#   protects against wrong outcomes. That target is missing from every other figure on this page.
+#   protects against wrong outcomes. That target counts in no other result on this page.
 #   `pf.load_current_hub("germany_2024_25", complete=False)` loads it.
 # - **Our ensemble added nothing.** It was {{ with_interval(first.loc["Guarded ensemble", "All"]) }} than the hubs' own, but
 #   running `guarded` on a hub's own ensemble did as well, and needs no other model.
@@ -244,6 +247,7 @@ european = free.ratio[free.season == RESPICAST]
 without_best = np.exp(np.log(european.drop(european.idxmin())).mean())
 influenza = free.ratio[free.season == FLUSIGHT]
 study = today.loc[list(book.ENSEMBLE_MEMBERS)]
+seasons_harmed = (study["median"].drop(list(GROUPS), level="season") > 1).groupby("method").sum()
 study_limited = today.loc[[method + LIMITED for method in book.ENSEMBLE_MEMBERS]]
 
 
@@ -277,7 +281,8 @@ def span(rows, season, column="median"):
 #
 # ## The published corrections
 #
-# **In real time, the five methods of {cite:t}`herp2022` do not help reliably.** Depending on the method, the median model
+# **In real time, the five methods of {cite:t}`herp2022` do not help reliably.** Each made the median model worse in
+# {{ seasons_harmed.min():d }} to {{ seasons_harmed.max():d }} of the twelve seasons. Depending on the method, the median model
 # was {{ span(study, NINE) }} on the nine test seasons, and {{ span(study, THREE) }} on the three large hubs. The
 # best of them did gain on RespiCast, where the median model was {{ said(study["median"][:, RESPICAST].min()) }}. Each method's worst result in the twelve seasons was {{ span(study, "All twelve seasons", "worst") }}. Under the limit, their
 # median model on the nine seasons was {{ span(study_limited, NINE) }}.
@@ -293,7 +298,7 @@ assert without_best > today.ratio["pretrained", RESPICAST] + 0.03
 assert today["median"]["pretrained", THREE] < today["median"]["auto", THREE] < 1
 assert today.worst["auto", THREE] < today.worst["pretrained", THREE]
 assert study["median"][:, RESPICAST].min() < 1
-assert (study["median"].groupby("method").max() > 1).all()
+assert seasons_harmed.min() >= 2
 assert today["median"]["pretrained", NINE] < today["median"][GUARDED, NINE]
 
 # %% tags=["study"]
@@ -330,14 +335,27 @@ of_guarded = limited[limited.method == GUARDED]
 # ## How often revisions passed the limit
 #
 # The limit is proved for the outcomes as they stood at each round. We score on the final ones, and a later revision can turn
-# what looked like a gain into a loss. Of the {{ len(limited):,d }} ratios under the limit on this page, for all methods, models, targets
+# what looked like a gain into a loss. (A forecast that never gets an outcome can pass the limit too, since others may
+# have used its 5%.) Of the {{ len(limited):,d }} ratios under the limit on this page, for all methods, models, targets
 # and seasons, {{ len(passed):d }} ended above 1.05. The worst was {{ said(limited.ratio.max()) }}. Of the {{ len(of_guarded):d }} ratios of
 # `guarded`, {{ (passed.method == GUARDED).sum() or "none" }} did, and the worst was {{ said(of_guarded.ratio.max()) }}.
 #
 # A method that does harm ends close to the limit, so a small revision can take it past.
-# {doc}`Chapter 9 <../notebooks/09_limit_on_harm>` shows such a case. Outcomes in the wrong unit, as for the German target
-# that we left out, can break the limit by far more.
-#
+# {doc}`Chapter 9 <../notebooks/09_limit_on_harm>` shows such a case.
+
+# %% tags=["study"]
+german = pf.load_current_hub("germany_2024_25", complete=False).query("target_type == 'ARE'")
+left_out = Season("left out", "", lambda: (german, pf.load_current_versions("germany_2024_25")))
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", pf.PostforecastsWarning)
+    wrong_unit = pf.Benchmark.of([left_out], [pf.configure("guarded")]).ratios
+
+# %% [markdown] tags=["study"]
+# Outcomes in the wrong unit can break the limit by far more, as the German target that we left out shows. Today such
+# {term}`numbers in doubt` get a warning, and under the limit their forecasts go out unchanged. The worst result of `guarded` on
+# that target is now {{ said(wrong_unit.ratio.max()) }}. We wrote that check knowing the case, so the target stays left out.
+
+# %% [markdown]
 # (enter-a-method)=
 # ## Enter a method
 #
