@@ -316,13 +316,14 @@ ours = today.loc[OUR_ENSEMBLE]
 # Two simpler rivals set that in proportion. We admit more members than a hub does, and their plain median was
 # {{ with_interval(today.loc[MEMBERS_MEDIAN.name, NINE]) }} than the hubs' own. Against that median, the guarded ensemble was
 # {{ with_interval(over_median.loc["All", OUR_ENSEMBLE]) }}. Against `guarded` run on the hub's own ensemble, it was
-# {{ with_interval(ours.loc[NINE], "paired") }}.
+# {{ with_interval(ours.loc[NINE], "paired") }}. So it has not been shown to beat that rival, which needs no other model.
 #
 # In Germany its ratios were {{ ours.ratio.germany_2024_25:.3f }} and {{ ours.ratio.germany_2025_26:.3f }}, which is no gain. In 2025-26,
 # which its design had seen, it was {{ with_interval(ours.loc[RESPICAST]) }} than RespiCast's ensemble, and
 # {{ with_interval(ours.loc[US_COVID]) }} than that of the US Covid-19 hub.
 
 # %% tags=["check", "active-py"]
+assert ours.paired_lower[NINE] < 1 < ours.paired_upper[NINE]
 assert (ours.upper[["germany_2024_25", "germany_2025_26"]] > 1).all()
 
 # %%
@@ -335,8 +336,8 @@ of_guarded = limited[limited.method == GUARDED]
 # ## How often revisions passed the limit
 #
 # The limit is proved for the outcomes as they stood at each round. We score on the final ones, and a later revision can turn
-# what looked like a gain into a loss. (A forecast that never gets an outcome can pass the limit too, since others may
-# have used its 5%.) Of the {{ len(limited):,d }} ratios under the limit on this page, for all methods, models, targets
+# what looked like a gain into a loss. (Forecasts that never get an outcome can also take a model past the limit, since the
+# account counted on their 5%.) Of the {{ len(limited):,d }} ratios under the limit on this page, for all methods, models, targets
 # and seasons, {{ len(passed):d }} ended above 1.05. The worst was {{ said(limited.ratio.max()) }}. Of the {{ len(of_guarded):d }} ratios of
 # `guarded`, {{ (passed.method == GUARDED).sum() or "none" }} did, and the worst was {{ said(of_guarded.ratio.max()) }}.
 #
@@ -352,8 +353,8 @@ with warnings.catch_warnings():
 
 # %% [markdown] tags=["study"]
 # Outcomes in the wrong unit can break the limit by far more, as the German target that we left out shows. Today such
-# {term}`numbers in doubt` get a warning, and under the limit their forecasts go out unchanged. The worst result of `guarded` on
-# that target is now {{ said(wrong_unit.ratio.max()) }}. We wrote that check knowing the case, so the target stays left out.
+# {term}`numbers in doubt` get a warning, and under the limit their forecasts go out unchanged. The worst ratio of `guarded` on
+# that target is now {{ wrong_unit.ratio.max():.3f }}. We wrote that check knowing the case, so the target stays left out.
 
 # %% [markdown]
 # (enter-a-method)=
