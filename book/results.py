@@ -190,7 +190,7 @@ style.finish(layers, points, description, height=32 * len(best_first))
 
 # %% [markdown] caption="fig-results"
 # The dot is the median model, and the line runs to the worst model and target. An arrow runs off the scale. The dashed
-# line is the limit, 5% worse.<study> The limit removes the large losses, and with them a part of the gains.</study>
+# line is the limit, 5% worse.<study> The limit removes the large losses, and often a part of the gains.</study>
 
 # %%
 text = readable_summary(table).drop(columns=["50% cover", "Over guarded"])
