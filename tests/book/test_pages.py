@@ -127,7 +127,7 @@ def test_the_interval_can_be_dragged(browser, site, file, ending, selector):
         figure.get_by_text("[80, 120] scores 4.0 + 0.0 + 20.0 = 24.0").wait_for()
         figure.scroll_into_view_if_needed()
         page.wait_for_timeout(500)
-        box = figure.locator(".brush_brush path").first.bounding_box()
+        box = figure.locator(".brush_brush_bg path").first.bounding_box()  # without its outline
         page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 100)
         page.mouse.down()
         page.mouse.move(box["x"] + box["width"] * 1.5, box["y"] + 100, steps=4)

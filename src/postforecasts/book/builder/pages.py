@@ -20,7 +20,7 @@ HIDDEN = {"plumbing", "check", "remove-cell", "parameters", "injected-parameters
 
 def redirect_absent(runs: list[Run], notebooks: dict[str, NotebookNode]) -> None:
     """A reference to another page's figure, table or equation that this build lacks goes to that page instead."""
-    homes = {}
+    homes: dict[str, Script] = {}
     for run in runs:
         absent = labels(run.script.notebook)
         if run.script.name in notebooks:
