@@ -21,7 +21,7 @@ from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.members import Lineup
 from postforecasts.hub.jobs.submission import round_day
 from postforecasts.hub.messages import Kind, Level
-from postforecasts.methods import configure
+from postforecasts.methods.from_file import load_method
 
 NAME = "postforecasts-ensemble"
 SETTINGS = ("weights", "by", "window", "lag", "per_level", "intercept", "adjust_members")
@@ -142,7 +142,7 @@ def _settings(option: Texts) -> dict[str, Any]:
     for setting in ("window", "lag"):
         require(isinstance(settings.get(setting, 0), int), "window and lag are whole days.")
     if settings["adjust_members"]:
-        settings["adjust_members"] = configure(settings["adjust_members"])
+        settings["adjust_members"] = load_method(str(settings["adjust_members"]))
     return settings
 
 
