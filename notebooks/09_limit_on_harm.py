@@ -375,7 +375,7 @@ allowed = max_harm * bad_day.original_wis
 # %% [markdown] tags=["study"]
 # The limit did not see the turn coming. On the bad day it let through {{ made[day]:.0% }} of the proposed change. The
 # outcomes known by then gave the account {{ gained + allowed:,.0f }} to put at risk. Of that, {{ gained:,.0f }} was what the method
-# had gained in December, and {{ allowed:,.0f }} was the allowance of 5%, which builds up whether it gains or not. The round could
+# had gained so far, and {{ allowed:,.0f }} was the allowance of 5%, which builds up whether it gains or not. The round could
 # not lose more than the account held. The season's WIS ended {{ whole.guarded / whole.original - 1:verdict }}, against
 # {{ whole.pretrained / whole.original - 1:verdict }} with no limit. After the peak, the forecasts were small beside the
 # allowance, and the limit no longer held them back.
@@ -440,29 +440,36 @@ def halved(forecasts, outcomes, past):
     return forecasts.prediction / 2
 
 
-covid = book.load("us_covid_2025_26", data)
-reported = book.load_versions("us_covid_2025_26", data)
+covid = "us_covid_2025_26"
+halving = pf.by_round(halved)
+each = pf.benchmark(halving, covid, max_harm=0.05, data=data)
+worst = each.loc[each.ratio.idxmax()]
+
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
-    halving = pf.update_predictions(
-        covid, pf.by_round(halved), versions=reported, max_harm=0.05
+    season_halved = pf.update_predictions(
+        book.load(covid, data),
+        halving,
+        models=worst.model,
+        target_types=worst.target_type,
+        versions=book.load_versions(covid, data),
+        max_harm=0.05,
     )
-    rounds = pf.explain_limit(halving, latest=False)
-worst = rounds.loc[rounds.final_ratio.idxmax()]
-own = rounds.merge(worst[["model", "target_type", "account"]].to_frame().T)
+    own = pf.explain_limit(season_halved, latest=False)
 last = own.iloc[-1]
-del covid, halving
 
 # %% tags=["remove-input"]
 facts = {
     "Rounds": len(own),
     "Rounds with an overdrawn account": own.overdrawn.sum(),
     "WIS so far, as the last round saw it": book.verdict(
-        last.issued_wis / last.original_wis - 1
+        last.issued_wis / last.original_wis - 1, 2
     ),
-    "The season's WIS, on final outcomes": book.verdict(last.final_ratio - 1),
+    "The season's WIS, on final outcomes": book.verdict(
+        last.final_ratio - 1, 2
+    ),
 }
-pd.Series(facts, name="Halved, under a limit of 5%").rename_axis("").to_frame()
+pd.DataFrame({"The season": facts.keys(), "Result": map(str, facts.values())})
 
 # %% [markdown] caption="tab-revised"
 # The season of {{ worst.model }} with every forecast halved, as far as the limit allowed.<study> No round saw a
@@ -471,15 +478,15 @@ pd.Series(facts, name="Halved, under a limit of 5%").rename_axis("").to_frame()
 # %% [markdown] tags=["study"]
 # Each round kept the rule on the outcomes as they stood. Then some outcomes were revised after the last round, when nothing
 # could be done about it. Only a look back shows this, so `explain_limit` and `compare` warn of it. The model passed the
-# limit by little, and it was the only one of {{ rounds.model.nunique():d }}. But nothing bounds a revision, so nothing bounds
+# limit by little, and it was the only one of {{ len(each):d }}. But nothing bounds a revision, so nothing bounds
 # how far it can pass. The {ref}`results page <past-the-limit>` counts such cases for all methods.
 #
 # An outcome in the wrong unit is a very large revision that is yet to come. The package looks for such
 # {ref}`numbers in doubt <numbers-in-doubt>`, and issues those forecasts unadjusted.
 
 # %% tags=["check", "active-py"]
-assert 1.05 < worst.final_ratio < 1.06 and not own.overdrawn.any()
-assert rounds[rounds.passed_limit].model.nunique() == 1
+assert 1.05 < last.final_ratio < 1.06 and not own.overdrawn.any()
+assert (each.ratio > 1.05).sum() == 1
 assert any("passed its limit" in str(one.message) for one in caught)
 
 # %% [markdown]
@@ -599,7 +606,8 @@ assert 1.049 < new / old <= 1.05 + 1e-9
 
 # %% tags=["solution"]
 places = pf.eval_methods(result, "location", confidence=None)
-places.nlargest(3, "relative_change")[["location", "relative_change"]]
+places["place"] = [book.place_name(hub, code) for code in places.location]
+places.nlargest(3, "relative_change")[["place", "relative_change"]]
 
 # %% [markdown] tags=["solution"]
 # A single place can be over the limit, since other places pay for it. One account for each place would protect them all,
