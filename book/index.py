@@ -59,17 +59,16 @@ seasons_harmed = (medians > 1).sum(axis=1)
 # We replay past seasons of {term}`hubs <hub>`, which collect many teams' forecasts. "Better" and "worse" compare the weighted
 # interval score ({term}`WIS`), a kind of error, with that of the unadjusted forecasts.
 #
-# 1. **On hubs that it had never seen, our method `guarded` helped.** Over nine seasons in Italy, Germany, Canada and Ontario
-#    the average model got {{ gain }} (95% interval: {{ interval }}). It did not help in Germany, where we also left out one
-#    target after seeing that its outcomes were in the wrong unit, and that `guarded` made it far worse.
+# 1. **On hubs that it had never seen, our method `guarded` made the average model {{ gain }}** (confidence interval:
+#    {{ interval }}). It helped in Italy, Canada and Ontario but not in Germany, where we also left out a target after seeing
+#    that outcomes in the wrong unit had made it far worse.
 #
-# 2. **A method can fail in a new season, but its harm can be limited.** With no limit, the same correction made one of those
-#    models {{ book.verdict(first.worst.pretrained - 1, 0) }}. Under a limit of 5%, which is {doc}`proved <../notebooks/09_limit_on_harm>` provided that reported
-#    outcomes are not revised, the worst was {{ tested.worst - 1:verdict }}.
+# 2. **A method can fail in a new season, but its harm {doc}`can be limited <../notebooks/09_limit_on_harm>`** to 5%, provided that reported
+#    outcomes are not revised. On those hubs, the worst model got {{ book.verdict(first.worst.pretrained - 1, 0) }} without that limit, and
+#    {{ tested.worst - 1:verdict }} with it.
 #
-# 3. **The published corrections do not help reliably in real time.** The methods of a 2022 study {cite:p}`herp2022` gained in
-#    its own test, which let them {doc}`learn from the future <../notebooks/06_real_time>`. With only what was known on the day, each made the median
-#    model worse in at least {{ seasons_harmed.min():d }} of our twelve seasons.
+# 3. **The corrections of a published study {cite:p}`herp2022` do not help reliably in real time.** With
+#    {doc}`only what was known on the day <../notebooks/06_real_time>`, each made the median model worse in at least {{ seasons_harmed.min():d }} of our 12 seasons.
 #
 # The first two are {term}`out of sample`, and are of the release that we tested. The {doc}`results page <results>` has the
 # details, and today's version of every method ({numref}`fig-headline`).
