@@ -10,4 +10,6 @@ WORDED = (
 def change_axis(
     channel: Any, field: str = "change", title: str = "WIS against the unadjusted forecasts"
 ) -> Any:
-    return channel(f"{field}:Q", title=title).axis(labelExpr=WORDED, tickCount=5, labelOverlap=True)
+    return channel(f"{field}:Q", title=title).axis(
+        labelExpr=WORDED, tickCount=5, labelOverlap=True, labelSeparation=6
+    )

@@ -79,8 +79,11 @@ def _page(run: Run, cells: list[NotebookNode], folder: Path) -> str:
 
 
 def _stub(run: Run) -> str:
+    """It keeps the labels of the page's sections, so that links to them still lead somewhere."""
+    prose = "\n".join(cell.source for cell in run.script.notebook.cells if cell.cell_type == "markdown")
+    targets = "".join(re.findall(r"^\([\w-]+\)=\n", prose, re.MULTILINE))
     command = f"postforecasts book {unnumbered(run.script.name)}"
-    return f"# {run.script.title}\n\nThis page was not run in this build. `{command}` adds it."
+    return f"{targets}# {run.script.title}\n\nThis page was not run in this build. `{command}` adds it."
 
 
 def _button(text: str, address: str) -> str:
