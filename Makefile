@@ -28,6 +28,11 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/pretrained.py
 	$(BIN)/python benchmarks/weekly.py
 	$(BIN)/python benchmarks/limit.py
+	$(BIN)/python benchmarks/ensemble.py
+	$(BIN)/python benchmarks/seasons.py
+	$(BIN)/python benchmarks/doubts.py
+	$(BIN)/python benchmarks/columns.py
+	$(BIN)/python benchmarks/speed.py --against 5cf2a7b
 	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/chapters.py
 

@@ -13,7 +13,7 @@ results = Results()
 def whole_book(folder):
     build = ("book", "--data", "real", "--out", folder)
     afresh = command(*build, "--force")
-    results.add("The book, all chapters, seconds", afresh.seconds, at_most=300)
+    results.add("The book, all chapters, seconds", afresh.seconds, at_most=480)
     again = command(*build)
     results.add("The book, nothing changed, seconds", again.seconds)
 

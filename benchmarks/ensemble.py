@@ -1,7 +1,4 @@
-"""The weekly ensemble of a hub of FluSight's size, against a release: its peak memory and its CPU time.
-
-Usage: python benchmarks/ensemble.py CHECKOUT_OF_THE_RELEASE
-"""
+"""The weekly ensemble of a hub of FluSight's size, against a release: its peak memory and its CPU time."""
 
 import argparse
 import json
@@ -11,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 from measure import Results, command, quietly
+from release import THIS_TREE, tree_of
 
 import postforecasts as pf
 from postforecasts.datasets.example_hub import TARGET
 
 SECOND_TARGET = "wk inc visits"
 NAME = "hub-guarded"
-THIS_CHECKOUT = Path(__file__).resolve().parents[1]
 
 
 def simulated_hub(folder, n_models, n_places, n_rounds):
@@ -64,7 +61,7 @@ def side_by_side(release, scratch, size, repeats):
     small = simulated_hub(scratch / "small", 4, 2, 8)
     # These two compile the kernels.
     weekly_run(release, small, "--out", scratch / "small.csv")
-    weekly_run(THIS_CHECKOUT, small, "--out", scratch / "small.csv", "--record", scratch / "small-record")
+    weekly_run(THIS_TREE, small, "--out", scratch / "small.csv", "--record", scratch / "small-record")
 
     hub = simulated_hub(scratch / "hub", *size)
     record = scratch / "record"
@@ -73,7 +70,7 @@ def side_by_side(release, scratch, size, repeats):
     after = []
     for _ in range(repeats):
         before.append(weekly_run(release, hub, "--out", scratch / "release.csv"))
-        after.append(weekly_run(THIS_CHECKOUT, hub, "--out", scratch / "now.csv", "--record", record))
+        after.append(weekly_run(THIS_TREE, hub, "--out", scratch / "now.csv", "--record", record))
     old_seconds, old_peak = np.min(before, axis=0)
     new_seconds, new_peak = np.min(after, axis=0)
 
@@ -88,11 +85,12 @@ def side_by_side(release, scratch, size, repeats):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", type=Path, help="a checkout of the release, with its src folder")
+    parser.add_argument("--against", default="5cf2a7b", help="a git revision, or a folder with its src")
     parser.add_argument(
         "--size", type=int, nargs=3, default=[60, 53, 30], metavar=("MODELS", "PLACES", "ROUNDS")
     )
     parser.add_argument("--repeats", type=int, default=2)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        side_by_side(arguments.release.resolve(), Path(scratch), arguments.size, arguments.repeats)
+        release = tree_of(arguments.against, Path(scratch))
+        side_by_side(release, Path(scratch), arguments.size, arguments.repeats)

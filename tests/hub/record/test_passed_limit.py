@@ -14,7 +14,7 @@ LOWERED = pf.by_round(lambda forecasts, outcomes, past: 0.5 * forecasts.predicti
 def hub(request, tmp_path):
     """Its first reports are far too low, so lowering the forecasts seems to gain."""
     models = {"team-a": (1, 0), "team-b": (1, 0), "hub-reference": (1, 0)}
-    hub = pf.simulate_hub_folder(tmp_path / "hub", 2, 8, models=models)
+    hub = pf.simulate_hub_folder(tmp_path / "hub", 2, 14, models=models)
     for path in files(hub, "team-*"):
         edit(path, lambda rows: rows.assign(value=rows.value // 2))
 
@@ -22,7 +22,7 @@ def hub(request, tmp_path):
         truth = rows.drop_duplicates(["location", "target_end_date"])
         low = truth.assign(observation=truth.observation // 10)
         return (
-            pd.concat([low, truth.assign(as_of="2031-06-02", observation=3 * truth.observation)])
+            pd.concat([low, truth.assign(as_of="2031-08-04", observation=3 * truth.observation)])
             if request.param
             else low
         )

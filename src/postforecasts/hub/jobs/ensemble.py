@@ -17,11 +17,11 @@ from postforecasts.ensembles.challenger import FEWEST_MEMBERS
 from postforecasts.ensembles.combining import Recipe, members_median
 from postforecasts.ensembles.cube import Cube
 from postforecasts.ensembles.of_models import rows_of, warn_of_gaps
-from postforecasts.ensembles.reference import averaged_with, proposals_of, reference_of
-from postforecasts.explanation.limit import standings
-from postforecasts.hub.check.forecasts import check_doubts, check_latest_outcomes, check_limit
+from postforecasts.ensembles.reference import averaged_with, reference_of
+from postforecasts.hub.check.forecasts import check_doubts, check_latest_outcomes
 from postforecasts.hub.check.members import check_member_counts, complete_forecasts
 from postforecasts.hub.findings import Findings, ReadReport
+from postforecasts.hub.jobs.ensemble_decision import Decision, Undecided, further_tasks
 from postforecasts.hub.jobs.ensemble_history import EnsembleHistory
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.member_arrays import Inputs, read_inputs
@@ -30,15 +30,12 @@ from postforecasts.hub.jobs.submissions import Submissions
 from postforecasts.hub.jobs.undated import undated_ensemble
 from postforecasts.hub.locate.inventory import ForecastFile, Inventory
 from postforecasts.hub.opening import Hub, open_hub
-from postforecasts.hub.record.folder import Entry, Kept, Record
+from postforecasts.hub.record.folder import Kept, Record
 from postforecasts.hub.record.replaced import keep_what_is_replaced
 from postforecasts.hub.write.files import Output, new_file
 from postforecasts.hub.write.limits import Limits
 from postforecasts.methods import Method
-from postforecasts.methods.harm.guard import guard
-from postforecasts.methods.harm.seasons import ACCOUNTS, Limit, accounts
-from postforecasts.scoring.changes import relative_changes
-from postforecasts.scoring.scores import metrics_of
+from postforecasts.methods.harm.seasons import Limit
 
 RoundNames = dict[object, str]
 
@@ -62,16 +59,6 @@ class Proposal(NamedTuple):
     days: Ints  # of the rounds to write
     members: dict[Any, list[str]]  # of each of those, by forecast date
     weights: pd.DataFrame | None
-
-
-class Decision(NamedTuple):
-    """The rounds to write, with their final numbers."""
-
-    rows: pd.DataFrame
-    tasks: list[str]  # the columns that tell forecasts apart, beyond the standard ones
-    account: pd.DataFrame | None
-    changes: pd.DataFrame
-    entries: list[Entry]  # for the record
 
 
 @dataclass(frozen=True)
@@ -199,43 +186,26 @@ class EnsembleJob:
     def _decide(
         self, proposal: Proposal, inputs: Inputs, kept: Kept | None, hub: Hub, round_names: RoundNames
     ) -> Decision:
-        """Keep the proposal within the hub's bounds, and under any limit."""
         findings = hub.findings
-        table = proposal.table
-        history = None
-        if self._has_account:
-            proposed = table[np.isin(tables.days(table["forecast_date"]), proposal.days)]
-            history = EnsembleHistory.of(
-                proposed, inputs.copies, _files_of(self.lineup.name, hub.inventory), kept
-            )
-            table = history.table
-        reference = reference_of(table)
-        written = np.isin(reference.origin_days, proposal.days)
-        bounds = self._bounds(reference, hub, round_names)
-        bounds.tell(findings, written)
-        knowledge = self._loop(reference, table, _outcomes(inputs), hub, Findings()).knowledge
-        check_doubts(knowledge, written, findings)
 
-        panels = proposals_of(table, reference)
-        counted = None
+        def undecided(table: pd.DataFrame) -> Undecided:
+            reference = reference_of(table)
+            written = np.isin(reference.origin_days, proposal.days)
+            bounds = self._bounds(reference, hub, round_names)
+            bounds.tell(findings, written)
+            knowledge = self._loop(reference, table, _outcomes(inputs), hub, Findings()).knowledge
+            check_doubts(knowledge, written, findings)
+            return Undecided(table, reference, written, bounds, knowledge)
+
         if self.limit is None:
-            panels = [bounds.apply(panel) for panel in panels]
-        elif history is None:
-            panels = guard(reference, panels, knowledge, self.limit, bounds)
-            check_limit("the ensemble", reference, panels, findings)
-        else:
-            counted = history.count(reference, self.limit, findings)
-            panels = guard(reference, panels, knowledge, self.limit, bounds, counted.issued)
-        table = table.assign(**reference.columns(panels))
-
-        rows = table[written[reference.forecast_of_row]]
-        account = standings(rows) if self.limit else None
-        entries = []
-        if history and counted and self.limit:
-            account = counted.beside(account)
-            entries = history.entries(table, proposal.members[max(proposal.members)], self.limit)
-        changes = _changes(table, reference, bounds, written, self.limit or Limit())
-        return Decision(rows, _further_tasks(reference), account, changes, entries)
+            return undecided(proposal.table).with_no_limit()
+        if not self._has_account:
+            return undecided(proposal.table).replayed(self.limit, findings)
+        in_round = np.isin(tables.days(proposal.table["forecast_date"]), proposal.days)
+        files = _files_of(self.lineup.name, hub.inventory)
+        history = EnsembleHistory.of(proposal.table[in_round], inputs.copies, files, kept)
+        members = proposal.members[max(proposal.members)]
+        return undecided(history.table).after(history, self.limit, members, findings)
 
     def _with_undated(
         self, decision: Decision, undated: Forecasts, hub: Hub, round_names: RoundNames
@@ -245,7 +215,7 @@ class EnsembleJob:
         bounded = undated.columns([bounds.apply(panel) for panel in undated.panels])
         own = undated.table.assign(**bounded)
         rows = pd.concat([decision.rows, own.drop(columns="target_end_date")], ignore_index=True)
-        tasks = list(dict.fromkeys([*decision.tasks, *_further_tasks(undated)]))
+        tasks = list(dict.fromkeys([*decision.tasks, *further_tasks(undated)]))
         return decision._replace(rows=rows.astype({"horizon": "Int64"}), tasks=tasks)
 
     def _bounds(self, forecasts: Forecasts, hub: Hub, round_names: RoundNames) -> Limits:
@@ -293,10 +263,6 @@ def _write(
     return list(writing.digests)
 
 
-def _further_tasks(forecasts: Forecasts) -> list[str]:
-    return [column for column in forecasts.series_columns if column not in tables.SERIES]
-
-
 def _members_by_round(cube: Cube, tasks: Bools) -> dict[Any, list[str]]:
     dates = cube.keys["forecast_date"]
     return {date: cube.members_in(tasks & (dates == date).to_numpy()) for date in sorted(set(dates[tasks]))}
@@ -324,16 +290,3 @@ def _mean_weights(cube: Cube, tasks: Bools, shares: Floats) -> pd.DataFrame:
     means = by_row.fillna(0).groupby(targets).mean()
     took_part = by_row.notna().groupby(targets).any()
     return means.where(took_part).T.dropna(how="all").rename_axis(index="member")
-
-
-def _changes(
-    table: pd.DataFrame, reference: Forecasts, bounds: Limits, written: Bools, limit: Limit
-) -> pd.DataFrame:
-    wis = metrics_of(proposals_of(table, reference), headline=True)["wis"]
-    original_wis = metrics_of([bounds.apply(panel) for panel in reference.panels], headline=True)["wis"]
-    account = np.array(ACCOUNTS)[accounts(reference, limit)[1]]
-    scores = reference.keys.assign(wis=wis, original_wis=original_wis, n=1, method="", account=account)
-    scores = scores[written & ~np.isnan(wis)]
-    if not len(scores):
-        return scores
-    return relative_changes(scores, ["target_type", "account"], 0.95)

@@ -57,7 +57,7 @@ def undated_ensemble(submissions: Submissions, roster: Roster, days: Ints, fewes
         return None
     cube = stacked(models, roster).cube
     reference = _reference_or_blank(cube)
-    by_members = np.isnan(reference).all(axis=1)
+    by_members = np.asarray(np.isnan(reference).all(axis=1))
     cube = complete_forecasts(cube, by_members, hub.reader.rules, submissions.round_names, hub.findings)
     check_member_counts(replace(cube, reference=None), by_members, fewest, 1, hub.findings)
     rows, _ = rows_of(cube, np.where(by_members[:, None], members_median(cube), reference), None)

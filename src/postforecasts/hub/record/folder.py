@@ -10,7 +10,7 @@ MODEL/replaced/             files of others that an ensemble was written over, a
 import hashlib
 import json
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -95,7 +95,7 @@ class Record:
             return Kept(lost_days=lost_days)
         return Kept(_stacked(entries), lost_days)
 
-    def stage(self, entries: list[Entry], stack: ExitStack, findings: Findings) -> None:
+    def stage(self, entries: Sequence[Entry], stack: ExitStack, findings: Findings) -> None:
         """Write the entries, which take their places once the stack closes well."""
         for model in dict.fromkeys(entry.model for entry in entries):
             folder = self._folder_of(model)
