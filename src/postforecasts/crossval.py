@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
     batch: Batch
     panel: int
     places: Ints  # of the batch's forecasts in that panel
-    kind: int  # of knowledge
+    kind: int  # of knowledge: forecasts older than every version of their outcomes are a second kind
 
 
 @dataclass
@@ -199,7 +199,8 @@ def update_predictions(
         protocol: ``"realtime"`` uses only outcomes known on the forecast date. ``"one_step"`` is the
             published protocol, which looks ahead; ``pretrained``, ``guarded`` and methods from :func:`by_round`
             stay in real time under it.
-        reporting_delay: Days from a target date until its outcome is known (``realtime``).
+        reporting_delay: Days from a target date until its outcome is known (``realtime``). Forecasts that are dated
+            by a ``cutoff`` column were made once its outcome was out, so for them 1 counts as 0.
         min_history: With fewer known target dates a forecast is not adjusted (``realtime``).
         models: Keep only these models. ``locations``, ``target_types``, ``horizons`` and ``quantiles``
             filter likewise, all before the training length is worked out.

@@ -1,4 +1,8 @@
-"""What a method sees, and what it returns: arrays, with no dates and no outcome that was not yet reported."""
+"""What a method sees, and what it returns.
+
+A batch holds whole series, and so reports that came too late for its earlier forecasts. Each forecast may use the log
+only up to its ``history.stops``. The helpers in ``methods/running.py`` keep to that, and a test holds methods to it.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

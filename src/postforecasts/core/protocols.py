@@ -152,6 +152,9 @@ def _one_step_ahead(history: History, n_training: int | None) -> History:
 def _in_real_time(history: History, known: Knowledge, chosen: Ints) -> tuple[History, Floats]:
     """Log each report with the first round of its series that knows it, so that no later round can move it.
 
+    Take rounds on days 0, 7 and 14. The first one's outcome is published on day 6 and revised on day 13, when the
+    second's comes out too. The log has those three reports, and the rounds' ``stops`` are 0, 1 and 3.
+
     Also returns the value of each report in the log.
     """
     series = history.series

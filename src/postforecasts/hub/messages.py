@@ -39,7 +39,7 @@ class Kind(Enum):
         "the target dates of {items} fall on {forecasts}s, but the outcomes on {outcomes}s, so none match. Give "
         "both the day on which the week ends.",
     )
-    NO_RECORD = (
+    NEW_MODEL = (
         WARNING,
         "{hub} has no record of the model {model!r}. {hint} Unless the model is new, name the file DATE-MODEL.csv or "
         "give --model.",

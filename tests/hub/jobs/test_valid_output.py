@@ -19,7 +19,7 @@ from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.configure.tasks import Tasks
 from postforecasts.hub.opening import open_hub
 from postforecasts.hub.write.files import Output, new_file
-from postforecasts.hub.write.limits import Limits
+from postforecasts.hub.write.limits import HubBounds
 
 NUDGED = pf.configure("cqr", shrinkage=0.37)
 INTEGERS = {"visits": (*TARGETS["visits"][:2], {"type": "integer", "minimum": 0})}
@@ -113,7 +113,7 @@ def test_a_later_round_never_changes_the_rounding(values, whole):
     table = pd.DataFrame({"forecast_date": days, "target_end_date": days + 1, "prediction": values}).assign(
         model="a", location="b", target_type="c", horizon=1, quantile=0.5, true_value=1
     )
-    now, then = (Limits.of(Forecasts(rows), Rules(), whole).whole for rows in (table, table[:-1]))
+    now, then = (HubBounds.of(Forecasts(rows), Rules(), whole).whole for rows in (table, table[:-1]))
     assert now[:-1].tolist() == then.tolist() and now[table.prediction == 7].all()
     assert not now[table.prediction == 0.25].any()
 

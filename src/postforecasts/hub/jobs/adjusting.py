@@ -1,6 +1,6 @@
 """The work of ``adjust`` on one partition of a hub."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from postforecasts.core.panel import Forecasts
 from postforecasts.crossval import unadjusted
 from postforecasts.hub.check.forecasts import check_before_writing
 from postforecasts.hub.findings import Findings
-from postforecasts.hub.jobs.history import History
+from postforecasts.hub.jobs.history import Memory, Recalled
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.reasons import Reasons, reasons_for
 from postforecasts.hub.messages import Kind
@@ -22,7 +22,7 @@ from postforecasts.hub.read.partitions import DAYS_IN_ROUND, Partition
 from postforecasts.hub.read.rows import without_origin
 from postforecasts.hub.record.folder import Entry
 from postforecasts.hub.write.files import NewFile, adjusted_files
-from postforecasts.hub.write.limits import Limits
+from postforecasts.hub.write.limits import HubBounds
 from postforecasts.methods import Method
 
 RUNAWAY = 10
@@ -47,48 +47,58 @@ class Adjust:
     known: KnownOutcomes
     whole: bool | None
     out: Path
-    history: History
+    memory: Memory
 
     def __call__(self, reader: Reader, partition: Partition, findings: Findings) -> list[Piece]:
         """The job's steps, in order: read, recall the past, choose the round, adjust it, and lay out what to write."""
         rows, series = reader.rows(partition, findings)
-        recalled = self.history.recall(rows, series, reader, partition, findings)
+        recalled = self.memory.recall(rows, series, reader, partition, findings)
         models = list(reader.with_outcomes(recalled.rows, series, partition, findings, repeats=True))
         first_day, chosen = self._choose_round(models, partition, findings)
         if not chosen:
             return []
 
         of_round = Findings()
-        parts = []
-        reasons = []
-        for rows, wanted in chosen:
-            # Exact duplicates are adjusted once, and all change together.
-            is_first = ~rows["_repeat"].to_numpy()
-            distinct = rows if is_first.all() else rows[is_first]
-            forecasts = unadjusted(without_origin(distinct))
-            now = wanted[is_first][forecasts.first_rows]
-
-            versions = by_place(forecasts, reader.versions(distinct, forecasts.series_columns, of_round))
-            loop = self.known.as_reported(forecasts, distinct, versions, reader.last_day, of_round)
-            loop.needed = now
-            limits = Limits.of(
-                forecasts, reader.rules, self.whole, partition.rounds_of(distinct, reader.rules)
-            )
-            check_before_writing(loop.knowledge, limits, now, of_round)
-            limits.tell(of_round, now)
-
-            counted = recalled.count(distinct, forecasts, now, of_round)
-            panels = loop.run(self.method, limits, counted.issued if counted else None)
-            reasons.append(reasons_for(self.method, loop, panels, counted, of_round))
-            adjusted = _for_every_row(forecasts.columns(panels)["prediction"], forecasts, rows, is_first)
-            parts.append(rows[wanted].assign(adjusted=adjusted[wanted]))
-
-        new_rows = pd.concat(parts)
+        results = [self._adjust(*model, recalled, reader, partition, of_round) for model in chosen]
+        new_rows = pd.concat([adjusted for adjusted, _ in results])
+        reasons = [why for _, why in results]
         self._check_runaways(new_rows, of_round)
         in_files = recalled.as_given(new_rows, of_round)
         files = adjusted_files(in_files, partition, reader.rules, self.out, of_round)
         entries = recalled.entries(new_rows, series)
         return [Piece(first_day, files, entries, _summary(new_rows), reasons, of_round)]
+
+    def _adjust(
+        self,
+        rows: pd.DataFrame,
+        wanted: Bools,
+        recalled: Recalled,
+        reader: Reader,
+        partition: Partition,
+        findings: Findings,
+    ) -> tuple[pd.DataFrame, Reasons]:
+        """One model's ``wanted`` rows with their ``adjusted`` values, and the reasons for those."""
+        is_first = ~rows["_repeat"].to_numpy()  # exact duplicates are adjusted once, and all change together
+        distinct = rows if is_first.all() else rows[is_first]
+        forecasts = unadjusted(without_origin(distinct))
+        in_round = wanted[is_first][forecasts.first_rows]
+
+        # What was known on the day, and which values does the hub accept?
+        versions = by_place(forecasts, reader.versions(distinct, forecasts.series_columns, findings))
+        loop = self.known.as_reported(forecasts, distinct, versions, reader.last_day, findings)
+        loop = replace(loop, needed=in_round)
+        round_names = partition.rounds_of(distinct, reader.rules)
+        bounds = HubBounds.of(forecasts, reader.rules, self.whole, round_names)
+        check_before_writing(loop.knowledge, bounds, in_round, findings)
+        bounds.tell(findings, in_round)
+
+        # Which earlier rounds does the limit on harm count, and how far does it let this one move?
+        counted = recalled.count(distinct, forecasts, in_round, findings)
+        panels = loop.run(self.method, bounds, counted.issued if counted else None)
+
+        adjusted = _for_every_row(forecasts.columns(panels)["prediction"], forecasts, rows, is_first)
+        reasons = reasons_for(self.method, loop, panels, counted, findings)
+        return rows[wanted].assign(adjusted=adjusted[wanted]), reasons
 
     def _choose_round(
         self, models: list[pd.DataFrame], partition: Partition, findings: Findings
@@ -107,7 +117,7 @@ class Adjust:
         else:
             last_day = max(int(days[is_input].max()) for _, days, is_input in candidates)
         first_day = last_day
-        if any("_step" in rows for rows in models):
+        if any("_step" in rows for rows in models):  # one of the older hubs
             first_day -= DAYS_IN_ROUND - 1
 
         chosen = []

@@ -33,7 +33,7 @@ from postforecasts.hub.opening import Hub, open_hub
 from postforecasts.hub.record.folder import Kept, Record
 from postforecasts.hub.record.replaced import keep_what_is_replaced
 from postforecasts.hub.write.files import Output, new_file
-from postforecasts.hub.write.limits import Limits
+from postforecasts.hub.write.limits import HubBounds
 from postforecasts.methods import Method
 from postforecasts.methods.harm.seasons import Limit
 
@@ -218,13 +218,13 @@ class EnsembleJob:
         tasks = list(dict.fromkeys([*decision.tasks, *further_tasks(undated)]))
         return decision._replace(rows=rows.astype({"horizon": "Int64"}), tasks=tasks)
 
-    def _bounds(self, forecasts: Forecasts, hub: Hub, round_names: RoundNames) -> Limits:
+    def _bounds(self, forecasts: Forecasts, hub: Hub, round_names: RoundNames) -> HubBounds:
         names = forecasts.table["forecast_date"].map(round_names).to_numpy() if round_names else None
-        return Limits.of(forecasts, hub.reader.rules, self.whole, names)
+        return HubBounds.of(forecasts, hub.reader.rules, self.whole, names)
 
 
 def _files_of(name: str, inventory: Inventory) -> list[ForecastFile]:
-    return [file for file in inventory.record if file.model == name]
+    return [file for file in inventory.submitted if file.model == name]
 
 
 def _outcomes(inputs: Inputs) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from postforecasts.hub.check.forecasts import check_limit
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.jobs.ensemble_history import EnsembleHistory
 from postforecasts.hub.record.folder import Entry
-from postforecasts.hub.write.limits import Limits
+from postforecasts.hub.write.limits import HubBounds
 from postforecasts.methods.harm.guard import Issued, guard
 from postforecasts.methods.harm.seasons import ACCOUNTS, Limit, accounts
 from postforecasts.scoring.changes import relative_changes
@@ -40,7 +40,7 @@ class Undecided:
     table: pd.DataFrame
     reference: Forecasts  # of the same rows
     written: Bools  # which of its forecasts are to be written
-    bounds: Limits
+    bounds: HubBounds
     knowledge: list[Knowledge]
 
     def with_no_limit(self) -> Decision:

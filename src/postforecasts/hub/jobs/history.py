@@ -27,8 +27,8 @@ REMEDY = (
 
 
 @dataclass(frozen=True)
-class History:
-    """Where to look. Without a limit on harm there is no account, and the input is taken as it is."""
+class Memory:
+    """Where to look for earlier rounds. Without a limit on harm there is no account, and the input is taken as it is."""
 
     limit: Limit | None
     round: str | int
@@ -73,9 +73,8 @@ class History:
             return Evidence(unreadable_days=unreadable, has_hub=bool(partition.are_hubs_own().any()))
 
         drafted = rows.loc[rows["_file"].to_numpy() >= partition.first_draft, "forecast_date"]
-        if (
-            self.round == "all" or drafted.nunique() == 1
-        ):  # the hub's copies are of rounds that are now decided
+        if self.round == "all" or drafted.nunique() == 1:
+            # The hub's copies are of rounds that are now decided. They show only that the clone is up to date.
             hub_has_later = partition.hub_has_later or bool(partition.copies)
             return Evidence(unreadable_days=unreadable, hub_has_later=hub_has_later)
 
@@ -112,7 +111,7 @@ class _Placed(NamedTuple):
 class Recalled:
     """A partition's ``rows``, with the originals in the place of whatever we wrote. Their index follows them."""
 
-    history: History
+    memory: Memory
     rows: pd.DataFrame
     pasts: dict[str, _Placed]
 
@@ -120,12 +119,10 @@ class Recalled:
         self, rows: pd.DataFrame, forecasts: Forecasts, now: Bools, findings: Findings
     ) -> Counted | None:
         """What the limit counts of one model's rows, which have passed the filters."""
-        if self.history.limit is None:
+        if self.memory.limit is None:
             return None
         past, start, _ = self.pasts[rows["model"].iloc[0]]
-        return count(
-            past, forecasts, rows.index.to_numpy() - start, now, self.history.limit, REMEDY, findings
-        )
+        return count(past, forecasts, rows.index.to_numpy() - start, now, self.memory.limit, REMEDY, findings)
 
     def as_given(self, rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         """The rows with the predictions that their files hold."""
@@ -139,7 +136,7 @@ class Recalled:
 
     def entries(self, new_rows: pd.DataFrame, series: list[str]) -> list[Entry]:
         """For the record, from the rows that were ``adjusted``. A replay issues nothing, and gets none."""
-        if self.history.limit is None or self.history.round == "all":
+        if self.memory.limit is None or self.memory.round == "all":
             return []
         entries = []
         for model, adjusted in new_rows.groupby("model"):
@@ -148,5 +145,5 @@ class Recalled:
                 in_round = past.rows["forecast_date"].isin(adjusted["forecast_date"].unique())
                 written = np.where(in_round, past.given, np.nan)  # what a filter excludes passes through
                 written[adjusted.index - start] = adjusted["adjusted"]
-                entries += new_entries(past, series, written, self.history.limit)
+                entries += new_entries(past, series, written, self.memory.limit)
         return entries

@@ -24,7 +24,7 @@ from postforecasts.hub.messages import Kind
 from postforecasts.hub.read.forecasts import Reader
 from postforecasts.hub.read.partitions import Partition
 from postforecasts.hub.read.rows import without_origin
-from postforecasts.hub.write.limits import Limits
+from postforecasts.hub.write.limits import HubBounds
 from postforecasts.methods import Method
 from postforecasts.methods.own.errors import MethodError
 from postforecasts.methods.pretrained import left_alone_notes, seen_in_training
@@ -52,7 +52,7 @@ class Scorer:
     """Runs a method on one model's forecasts, and sums its scores."""
 
     scale: Scale
-    limits: Limits
+    limits: HubBounds
     groups: Ints
 
     def sums(self, panels: Iterable[Panel]) -> Sums:
@@ -104,7 +104,7 @@ class Replay:
         forecasts = unadjusted(without_origin(rows))
         loops = self._loops(forecasts, rows, reader, findings)
         self._check(loops.chosen, findings)
-        limits = Limits.of(forecasts, reader.rules, self.whole, rounds)
+        limits = HubBounds.of(forecasts, reader.rules, self.whole, rounds)
         limits.tell(findings, bool(self.whole))
 
         groups, keys = self._groups(forecasts)
@@ -170,7 +170,7 @@ class Replay:
         return by_method
 
 
-def _run_where_possible(loop: Loop, method: Method, limits: Limits, findings: Findings) -> list[Panel]:
+def _run_where_possible(loop: Loop, method: Method, limits: HubBounds, findings: Findings) -> list[Panel]:
     """A few forecasts that lack a level must not keep a method from all the others."""
     try:
         return loop.run(method, limits)

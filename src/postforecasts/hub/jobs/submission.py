@@ -15,7 +15,7 @@ from postforecasts.hub.check.forecasts import warn_of_doubts
 from postforecasts.hub.findings import Findings, ReadReport
 from postforecasts.hub.jobs.adjusting import Adjust, Piece
 from postforecasts.hub.jobs.cluster import over_partitions
-from postforecasts.hub.jobs.history import History
+from postforecasts.hub.jobs.history import Memory
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.messages import Kind
 from postforecasts.hub.opening import Hub, open_hub
@@ -118,7 +118,7 @@ def adjust_submission(
     kept = Record.at(Path(record), findings) if record is not None and chosen.limit else None
 
     job = Adjust(
-        chosen, wanted_round, known, whole, Path(out), History(chosen.limit, wanted_round, kept, until)
+        chosen, wanted_round, known, whole, Path(out), Memory(chosen.limit, wanted_round, kept, until)
     )
     pieces: Iterable[Piece] = over_partitions(opened, job, scheduler, "Adjusting" if verbose else None)
     if wanted_round == "latest":
@@ -132,6 +132,7 @@ def adjust_submission(
             findings.merge(piece.findings)
             done.append(piece)
         _require_result(done, opened, round, wanted_round)
+        # The record then takes its place first, since a file must never be out without its entry.
         writing.finish()
         if kept is not None:
             kept.stage([entry for piece in done for entry in piece.entries], writing.stack, findings)

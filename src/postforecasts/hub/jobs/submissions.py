@@ -24,7 +24,7 @@ class Submissions:
         #: By forecast date, the names of the rounds that are no dates. Reading fills it in.
         self.round_names: dict[object, str] = {}
         self._already_read: list[pd.DataFrame] = []
-        folders = {file.model for file in hub.inventory.record}
+        folders = {file.model for file in hub.inventory.submitted}
         self._has_folders = bool(folders) and None not in folders
         if self._has_folders:
             self.models = sorted(map(str, folders))

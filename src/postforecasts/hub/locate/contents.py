@@ -78,7 +78,7 @@ def _sorted_out(path: Path, sources: list[Source], loose_tables_count: bool) -> 
         others=others,
         unreadable=unreadable,
         folder=folder,
-        record=forecasts,
+        submitted=forecasts,
         paths=[source.path for source in sources if source.path],
     )
 

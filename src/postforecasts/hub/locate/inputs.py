@@ -141,7 +141,7 @@ def _narrowed(hub: Inventory, within: Path) -> Inventory:
     prefix = f"{within.as_posix()}/"
     return replace(
         hub,
-        forecasts=[file for file in hub.record if f"{file.source.relative}/".startswith(prefix)],
+        forecasts=[file for file in hub.submitted if f"{file.source.relative}/".startswith(prefix)],
         unreadable=[source for source in hub.unreadable if f"{source.relative}/".startswith(prefix)],
     )
 
@@ -172,7 +172,7 @@ def _nearby_hub(source: Input, truths: list[Input]) -> Path | None:
 def _for_named_hub(found: Inventory, hub: Inventory, is_lone_file: bool) -> Inventory:
     """The hub's own folders hold no drafts, though one file in them may be one."""
     first = found.forecasts[0].source
-    if not is_lone_file and any(first.same(file.source) for file in hub.record):
+    if not is_lone_file and any(first.same(file.source) for file in hub.submitted):
         return found
     return _as_drafts(found, hub, guessed=False)
 

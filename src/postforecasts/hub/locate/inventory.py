@@ -64,7 +64,7 @@ class Inventory:
     unreadable: list[Source] = field(default_factory=list)
     #: Where in the hub forecasts go, and all that are there.
     folder: str = FORECAST_FOLDERS[0]
-    record: list[ForecastFile] = field(default_factory=list)
+    submitted: list[ForecastFile] = field(default_factory=list)
     #: The hub's name if the forecasts are drafts for it, and whether that is only a guess.
     drafts_for: str | None = None
     guessed: bool = False
@@ -75,12 +75,12 @@ class Inventory:
 
     @cached_property
     def last_round(self) -> int | None:
-        return max((file.day for file in self.record if file.day is not None), default=None)
+        return max((file.day for file in self.submitted if file.day is not None), default=None)
 
     def by_model(self, rounds: frozenset[str]) -> dict[str, list[ForecastFile]]:
         """The hub's files."""
         files: dict[str, list[ForecastFile]] = {}
-        for file in self.record:
+        for file in self.submitted:
             model = file.model or file.round_and_model(rounds)[1]
             files.setdefault(model, []).append(file)
         return files

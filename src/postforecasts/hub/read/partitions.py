@@ -75,13 +75,14 @@ def partitions_of(
         drafts = [_draft(file, rules) for file in inventory.forecasts]
     if inventory.guessed and not drafts[0].is_one_round:  # such a table only happens to lie near a hub
         outcomes = inventory.outcomes if drafts[0].file.in_hub else []
-        inventory = replace(inventory, outcomes=outcomes, record=[], alone=True)
+        inventory = replace(inventory, outcomes=outcomes, submitted=[], alone=True)
         drafts = []
     if inventory.alone:
         findings.add(Kind.ALONE, file=inventory.name)
     if not drafts:
         return _by_folder(inventory, rules, conditions, round, findings), inventory
     partitions = _with_history(drafts, inventory, rules, conditions, findings)
+    # The hub's copies of the drafts' rounds are no inputs, so the output may take their place.
     replaced = {copy.source.path for partition in partitions for copy in partition.copies}
     return partitions, replace(inventory, paths=[path for path in inventory.paths if path not in replaced])
 
@@ -168,7 +169,7 @@ def _with_history(
     for model, new in by_model.items():
         earlier, copies, later = _around_drafts(in_hub.get(model, []), new, rules)
         if model not in models:
-            findings.add(Kind.NO_RECORD, hub=inventory.drafts_for, model=model, hint=_hint(model, models))
+            findings.add(Kind.NEW_MODEL, hub=inventory.drafts_for, model=model, hint=_hint(model, models))
         elif earlier:
             count = "1 earlier file" if len(earlier) == 1 else f"{len(earlier):,} earlier files"
             findings.add(Kind.HISTORY, count=count, model=model, hub=inventory.drafts_for)

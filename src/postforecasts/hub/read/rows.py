@@ -27,7 +27,17 @@ from postforecasts.hub.messages import Kind
 Columns = dict[str, Any]
 TIMES = ("forecast_date", "target_end_date", "as_of", CUTOFF)
 #: Columns that only the reader needs: where a row came from, and what it belongs to.
-ORIGIN = ("_file", "_row", "_column", "_line", "_step", "_derived", "_repeat", "_forecast", "_first_day")
+ORIGIN = (
+    "_file",  # its file's number in the partition
+    "_row",  # and its cell in that file's sheet
+    "_column",
+    "_line",  # the line that a message names
+    "_step",  # in the older hubs alone: the days in one step of the horizon
+    "_derived",  # which of its target date and horizon was worked out from the other
+    "_repeat",  # whether it is an exact duplicate of an earlier row
+    "_forecast",  # its forecast's number
+    "_first_day",  # the first date that its round forecasts, before any filter
+)
 #: A file with more kinds of flaw than this is set aside whole.
 MOST_FLAWS = 10
 

@@ -4,7 +4,7 @@
    record's, or the hub's copy itself up to the date until which the user says that those are unadjusted.
 2. The record's q holds only if the hub's copy is that q, or something that we wrote from it.
 3. A round that the hub lacks may have gone out all the same. From the record it counts as a debt, and never as a
-   credit. Without an entry it is unknown, unless the hub has later rounds of the model.
+   credit. Without an entry, or if reruns wrote it in several ways, it is unknown, unless the hub has later rounds.
 4. After an unknown round the account starts afresh. The rounds up to it kept an account at or below zero, and so do
    those after it, so their sum does. What is lost thus costs gain, and never the limit.
 """
@@ -30,10 +30,10 @@ FROM_RECORD = -1
 
 
 class Standing(IntEnum):
-    COUNTS = 0
-    UNCONFIRMED = 1
-    NEVER_ISSUED = 2
-    UNKNOWN = 3
+    COUNTS = 0  # in full
+    UNCONFIRMED = 1  # we wrote it and the hub lacks it, so it counts only as a debt
+    NEVER_ISSUED = 2  # it is passed over
+    UNKNOWN = 3  # the account starts afresh after it
 
 
 @dataclass(frozen=True)
@@ -73,36 +73,43 @@ def recall(rows: pd.DataFrame, series: list[str], from_hub: Bools, evidence: Evi
     days = tables.days(rows["forecast_date"])
     given = rows["prediction"].to_numpy(dtype=float)
 
+    # Where the input is something that we wrote, the record has its original.
     entries = Match.of(rows, entered, series)
-    is_ours = _is_something_written(entries, given)
-    originals = np.where(is_ours, entries.values(ORIGINAL), given)
+    originals = np.where(_is_something_written(entries, given), entries.values(ORIGINAL), given)
     has_entry = entries.same_round(originals, ORIGINAL)
+    is_unadjusted = days <= evidence.unadjusted_until
 
+    # The rounds that the hub has.
     copies = Match.of(rows, evidence.copies, series) if len(evidence.copies) else None
-    issued, standing = _by_the_hub(
-        given, from_hub, has_entry | (days <= evidence.unadjusted_until), copies, evidence
-    )
+    issued, standing = _by_the_hub(given, from_hub, has_entry | is_unadjusted, copies, evidence)
     hub_days = [*np.unique(days[from_hub]), *_days_of(evidence.copies), *evidence.unreadable_days]
     hub_ends = NEVER if evidence.hub_has_later else max(hub_days, default=-NEVER)
 
-    hub_lacks = standing == Standing.NEVER_ISSUED
-    hub_lacks &= ~np.isin(days, _days_of(evidence.copies))  # there, a target was left out of the file
-    may_be_out = hub_lacks & has_entry & (entries.values(REWRITTEN) == 0)
-    was_unadjusted = hub_lacks & ~may_be_out & (days <= evidence.unadjusted_until)
-    standing[hub_lacks & ~was_unadjusted & (days > hub_ends)] = Standing.UNKNOWN
-    standing[may_be_out] = Standing.UNCONFIRMED
-    issued = np.where(may_be_out, entries.values(WRITTEN), issued)
-    if not evidence.has_hub:
-        standing[was_unadjusted] = Standing.COUNTS
-        issued = np.where(was_unadjusted, originals, issued)
+    # The rounds that it lacks, each by the first case that fits. A file that leaves out a target is no such round.
+    hub_lacks = (standing == Standing.NEVER_ISSUED) & ~np.isin(days, _days_of(evidence.copies))
+    cases = [
+        (has_entry & (entries.values(REWRITTEN) == 0), Standing.UNCONFIRMED, entries.values(WRITTEN)),
+        (is_unadjusted & (not evidence.has_hub), Standing.COUNTS, originals),
+        (is_unadjusted | (days <= hub_ends), Standing.NEVER_ISSUED, np.nan),
+    ]
+    conditions, standings, values = zip(*cases, strict=True)
+    standing = np.where(hub_lacks, np.select(conditions, standings, Standing.UNKNOWN), standing)
+    issued = np.where(hub_lacks, np.select(conditions, values, np.nan), issued)
 
     is_entered = has_entry & (entries.same_round(issued, ORIGINAL) | _is_something_written(entries, issued))
     vouched = has_entry if evidence.kept is not None else ~from_hub
-    unknown_days = [*evidence.unreadable_days, *_gaps(days, vouched, hub_ends, evidence.unadjusted_until)]
-    if evidence.kept is not None:
-        unknown_days += [day for day in evidence.kept.lost_days if day > hub_ends]
-    unknown_days = [day for day in unknown_days if day > evidence.unadjusted_until]
+    # Today's file may lie in a stale clone only because the user put it there.
+    last_in_hub = max((day for day in hub_days if day < today), default=-NEVER)
+    unknown_days = _unseen_days(days, vouched, NEVER if evidence.hub_has_later else last_in_hub, evidence)
     return Past(rows.assign(prediction=originals), given, issued, standing, entries, is_entered, unknown_days)
+
+
+def _unseen_days(days: Ints, vouched: Bools, hub_ends: int, evidence: Evidence) -> list[int]:
+    """Days on which a round may have gone out that no row shows."""
+    unseen = [*evidence.unreadable_days, *_gaps(days, vouched, hub_ends, evidence.unadjusted_until)]
+    if evidence.kept is not None:
+        unseen += [day for day in evidence.kept.lost_days if day > hub_ends]
+    return [day for day in unseen if day > evidence.unadjusted_until]
 
 
 def _entries_for(rows: pd.DataFrame, kept: Kept | None) -> pd.DataFrame:

@@ -85,7 +85,7 @@ def new_file(
     """
     require(is_model_name(model), f"{model!r} cannot name a folder. Name the model like team-model.")
     round = round or str(rows["forecast_date"].max())[:10]
-    all_parquet = {file.source.relative.suffix for file in inventory.record} == {".parquet"}
+    all_parquet = {file.source.relative.suffix for file in inventory.submitted} == {".parquet"}
     formats = accepted_formats(rules.config, round) or ["parquet" if all_parquet else "csv"]
     suffix = "csv" if "csv" in formats else formats[0]
     path = PurePosixPath(inventory.folder, model, f"{round}-{model}.{suffix}")

@@ -44,7 +44,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Limits(Bounds):
+class HubBounds(Bounds):
     targets: pd.Series
     #: Not rounded although that was asked for, and not rounded although the hub calls the target a count.
     spared: Bools
@@ -53,7 +53,7 @@ class Limits(Bounds):
     @classmethod
     def of(
         cls, forecasts: Forecasts, rules: Rules, whole: bool | None, rounds: np.ndarray | None = None
-    ) -> "Limits":
+    ) -> "HubBounds":
         """A forecast that was not negative stays so, and the hub's task file may set further bounds.
 
         Whether values are whole is decided for each target and round, from nothing later than the round.

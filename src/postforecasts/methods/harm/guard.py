@@ -67,6 +67,7 @@ def guard(
     ledger = _ledger_of(originals, entered)
     proposal = Proposal.of(ledger, _end_to_end(proposed), bounds)
     keeper = _Keeper(ledger, proposal, knowledge, doubts.latest_days, unconfirmed, float(limit.max_harm))
+    # This enters each round's numbers in the ledger, from which the results are then read.
     recorded = _decide_rounds(keeper, forecasts, limit, counted, to_decide)
     recorded[SEASON] = limit.seasons(forecasts).astype(float)
     return [_result(*pair, ledger, recorded) for pair in zip(proposals, originals, strict=True)]

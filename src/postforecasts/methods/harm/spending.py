@@ -1,4 +1,4 @@
-"""How a round uses the room in its account. Nothing here bears on the limit, only on how much is gained under it.
+"""How a round uses the room in its account. ``spend`` checks its choice by the account's own sums.
 
 On the square-root scale, each forecast moves its median and its spread part of the way to the proposal. It takes the
 move with the lowest expected WIS under the proposal, plus a price times the risk of its outcome. The price is the
@@ -88,7 +88,7 @@ def spend(
     losses, risks = _appraise(ledger, proposal, waiting, is_new, max_harm)
     pick_of_outcome = _cheapest_that_fit(losses, risks, room)
     moves, risk = enter(np.repeat(pick_of_outcome, np.diff(waiting.offsets))[is_new])
-    if risk <= room:  # by the account's own sums, so that the limit rests on nothing in this file
+    if risk <= room:  # checked again, so that the limit does not rest on the search
         return moves, risk
     return enter(no_moves)
 
