@@ -57,7 +57,12 @@ class Reports:
 
     def as_of(self, places: Ints, days: Ints, dates: Ints | int) -> Floats:
         """Each outcome as it stood on a date, or NaN. The arguments are broadcast."""
-        return np.append(self.values, np.nan)[self.standing(places, days, dates)]
+        return self._values_or_nan[self.standing(places, days, dates)]
+
+    @cached_property
+    def _values_or_nan(self) -> Floats:
+        """The position −1 finds NaN."""
+        return np.append(self.values, np.nan)
 
     @cached_property
     def _outcomes(self) -> Ints:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from postforecasts.core.arrays import Bools, Floats, Ints, kernel
+from postforecasts.core.arrays import Bools, Floats, Ints, inner_kernel, kernel
 from postforecasts.core.loss import wis_of_one
 
 
@@ -87,7 +87,7 @@ def outcomes_to_try(ledger: Ledger, sharing: Ints) -> Floats:
     return outcomes
 
 
-@kernel
+@inner_kernel
 def largest_excess(original_wis: Floats, issued_wis: Floats, max_harm: float, is_expected: bool) -> float:
     largest = -np.inf if is_expected else 0.0
     for j in range(len(original_wis)):
@@ -95,7 +95,7 @@ def largest_excess(original_wis: Floats, issued_wis: Floats, max_harm: float, is
     return largest
 
 
-@kernel
+@inner_kernel
 def add_wis(totals: Floats, outcomes: Floats, levels: Floats, quantiles: Floats) -> None:
     """Add one forecast's WIS at each of several ascending outcomes, in one walk up and one down.
 

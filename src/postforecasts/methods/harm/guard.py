@@ -109,7 +109,7 @@ class _Keeper:
         before = Account(*known_scores(self.ledger, past[settled], outcomes[settled]), debts)
         room = -before.balance(self.max_harm) - RESERVE * before.issued_wis
         waiting = waiting_among(np.concatenate([past[confirmed & is_open], now]))
-        is_new = np.isin(waiting.forecasts, now)
+        is_new = np.isin(waiting.forecasts, now, kind="table")
         moves, risk = spend(self.ledger, self.proposal, waiting, is_new, room, self.max_harm)
         return moves, before._replace(open_risk=debts + risk)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from postforecasts.core.arrays import Bools, Floats, Ints, kernel, running_count
+from postforecasts.core.arrays import Bools, Floats, Ints, inner_kernel, kernel, running_count
 from postforecasts.core.bounds import Bounds
 from postforecasts.methods.harm.account import (
     Ledger,
@@ -70,7 +70,8 @@ def spend(
 ) -> tuple[Floats, float]:
     """Enter moves for the new ones among the open forecasts, so that the open risk is ``room`` or less.
 
-    If even the originals do not fit, they are entered. Returns each new forecast's move, and the open risk.
+    If neither the proposal nor the originals fit, the originals are entered. Returns each new forecast's move, and
+    the open risk.
     """
     new = waiting.forecasts[is_new]
 
@@ -78,14 +79,13 @@ def spend(
         _enter(ledger, proposal, new, picks)
         return MOVES[picks], open_risk(ledger, waiting, max_harm)
 
-    no_moves = np.full(len(new), NO_MOVE)
-    moves, risk = enter(no_moves)
-    if not risk <= room:
-        return moves, risk
     moves, risk = enter(np.full(len(new), WHOLE_MOVE))
     if risk <= room:
         return moves, risk
+    no_moves = np.full(len(new), NO_MOVE)
     losses, risks = _appraise(ledger, proposal, waiting, is_new, max_harm)
+    if not risks[:, NO_MOVE].sum() <= room:  # the account is overdrawn
+        return enter(no_moves)
     pick_of_outcome = _cheapest_that_fit(losses, risks, room)
     moves, risk = enter(np.repeat(pick_of_outcome, np.diff(waiting.offsets))[is_new])
     if risk <= room:  # checked again, so that the limit does not rest on the search
@@ -162,16 +162,21 @@ def _add_moves(
     levels = ledger.levels[own]
     moved = np.empty(len(levels))
     at_proposal = np.empty(len(levels))
+    # Each proposed quantile stands for the outcomes up to halfway to the neighbouring levels.
+    chances = np.empty(len(levels))
+    for k in range(len(levels)):
+        lower = 0.0 if k == 0 else (levels[k - 1] + levels[k]) / 2
+        upper = 1.0 if k == len(levels) - 1 else (levels[k] + levels[k + 1]) / 2
+        chances[k] = upper - lower
+    original = ledger.original[own]
+    proposed = proposal.quantiles[own]
     for move in range(len(MOVES)):
-        _move(proposal, forecast, own, ledger.original[own], move, moved)
+        _move(proposal, forecast, own, original, move, moved)
         add_wis(scores[move], outcomes, levels, moved)
         at_proposal[:] = 0.0
-        add_wis(at_proposal, proposal.quantiles[own], levels, moved)
+        add_wis(at_proposal, proposed, levels, moved)
         for k in range(len(levels)):
-            # Each proposed quantile stands for the outcomes up to halfway to the neighbouring levels.
-            lower = 0.0 if k == 0 else (levels[k - 1] + levels[k]) / 2
-            upper = 1.0 if k == len(levels) - 1 else (levels[k] + levels[k + 1]) / 2
-            losses[move] += (upper - lower) * at_proposal[k]
+            losses[move] += chances[k] * at_proposal[k]
 
 
 @kernel
@@ -181,7 +186,7 @@ def _enter(ledger: Ledger, proposal: Proposal, forecasts: Ints, picks: Ints) -> 
         _move(proposal, forecast, own, ledger.original[own], picks[number], ledger.issued[own])
 
 
-@kernel
+@inner_kernel
 def _move(proposal: Proposal, forecast: int, own: slice, original: Floats, move: int, moved: Floats) -> None:
     """Fill in the quantiles after a move, as they would be written."""
     shift = proposal.shifts[forecast]
