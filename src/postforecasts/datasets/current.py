@@ -9,7 +9,7 @@ from postforecasts.core.table import COLUMNS, SERIES
 from postforecasts.datasets.cleaned import STUDY_ROWS, Steps, cleaned
 from postforecasts.datasets.national import NATIONAL_SEASONS, load_national, load_national_versions
 from postforecasts.datasets.pinned import dataset_files
-from postforecasts.hub.opening import all_versions, open_hub, read_all
+from postforecasts.hub.opening import open_hub, read_both
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ def load_current_hub(name: str, complete: bool = True) -> pd.DataFrame:
         return load_national(name, complete)
 
     def clean() -> tuple[pd.DataFrame, Steps]:
-        rows = read_all(open_hub(dataset_files(name)[0]))[list(COLUMNS)]
+        rows, versions = _read(name)
+        cleaned(f"{name}_versions", lambda: (versions, {}), False)  # kept now, which saves a second reading
+        rows = rows[list(COLUMNS)]
         rows[STUDY_ROWS] = rows.eval(_HUBVERSE[name].scored)
         return rows.sort_values([*SERIES, "target_end_date", "quantile"]), {}
 
@@ -83,7 +85,12 @@ def load_current_versions(name: str) -> pd.DataFrame:
         return load_national_versions(hub)
 
     def clean() -> tuple[pd.DataFrame, Steps]:
-        return all_versions(open_hub(dataset_files(name)[0])), {}
+        _, versions = _read(name)
+        return versions, {}
 
     versions, _ = cleaned(f"{name}_versions", clean, False)
     return versions
+
+
+def _read(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return read_both(open_hub(dataset_files(name)[0]))

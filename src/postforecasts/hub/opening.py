@@ -1,6 +1,6 @@
 """A hub, opened once so that its models can be read one at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -164,12 +164,17 @@ def read_forecasts(
 
 
 def read_all(hub: Hub) -> pd.DataFrame:
-    parts = []
+    return _as_one_table(_all_models(hub))
+
+
+def _all_models(hub: Hub) -> Iterator[pd.DataFrame]:
     for partition in hub.partitions:
-        for rows in hub.reader.models(partition, hub.findings):
-            parts.append(without_origin(rows))
+        yield from hub.reader.models(partition, hub.findings)
     hub.conclude()
-    table = pd.concat(parts, ignore_index=True)
+
+
+def _as_one_table(models: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat([without_origin(rows) for rows in models], ignore_index=True)
     further = [column for column in table if column not in COLUMNS]
     return table[[*COLUMNS, *further]]
 
@@ -202,20 +207,24 @@ def read_versions(
         1      2030-01-12 2030-01-23        11.0
     """
     hub = open_hub(path, truth, **options)
-    versions = all_versions(hub)
+    versions = _versions_for(_all_models(hub), hub)
     set_aside = hub.findings.report(Kind.SET_ASIDE).notes
     if set_aside:
         warn("\n".join(set_aside))
     return versions
 
 
-def all_versions(hub: Hub) -> pd.DataFrame:
+def read_both(hub: Hub) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What :func:`read_forecasts` and :func:`read_versions` give, from one pass over the files."""
+    models = list(_all_models(hub))
+    return _as_one_table(models), _versions_for(models, hub)
+
+
+def _versions_for(models: Iterable[pd.DataFrame], hub: Hub) -> pd.DataFrame:
     parts = []
-    for partition in hub.partitions:
-        for rows in hub.reader.models(partition, hub.findings):
-            series = Forecasts(without_origin(rows)).series_columns
-            parts.append(hub.reader.versions(rows, series, hub.findings))
-    hub.conclude()
+    for rows in models:
+        series = Forecasts(without_origin(rows)).series_columns
+        parts.append(hub.reader.versions(rows, series, hub.findings))
     if all(part is None for part in parts):
         hub.findings.name_unused_files()
         if hub.reader.outcomes is None:
