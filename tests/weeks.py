@@ -9,6 +9,7 @@ import pandas as pd
 import postforecasts as pf
 
 OUTCOMES = "target-data/time-series.csv"
+WEEKS_UNTIL_SCORED = 6  # the last horizon, and reports that come late
 
 
 def read(path):
@@ -26,13 +27,17 @@ def files(root, model="*"):
 class Season:
     """``whole`` is the hub as it ends if nobody adjusts anything, and ``hub`` is the hub on the day."""
 
-    def __init__(self, folder, places, weeks, revised=True, **options):
+    def __init__(self, folder, places, weeks, final=False, **options):
+        """With ``final`` no outcome is revised, and the outcomes go on until every forecast is scored."""
         self.folder = Path(folder)
-        self.whole = pf.simulate_hub_folder(self.folder / "whole", places, weeks + 1, **options)
-        first_day = files(self.whole)[0].name[:10]  # on which no outcome was out yet
-        for path in self.whole.glob(f"model-output/*/{first_day}-*"):
-            path.unlink()
-        if not revised:
+        further = WEEKS_UNTIL_SCORED if final else 0
+        self.whole = pf.simulate_hub_folder(self.folder / "whole", places, 1 + weeks + further, **options)
+        # On the first day no outcome was out yet.
+        kept = sorted({path.name[:10] for path in files(self.whole)})[1 : 1 + weeks]
+        for path in files(self.whole):
+            if path.name[:10] not in kept:
+                path.unlink()
+        if final:
             edit(self.whole / OUTCOMES, lambda rows: rows.drop_duplicates(["location", "target_end_date"]))
         self.hub = Path(shutil.copytree(self.whole, self.folder / "hub"))
         self.days = sorted({path.name[:10] for path in files(self.whole)})

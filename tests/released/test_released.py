@@ -1,6 +1,7 @@
 """What a release offered, and what users stored with it, keeps working."""
 
 import json
+import pkgutil
 from pathlib import Path
 
 import interface
@@ -28,9 +29,11 @@ def positional(arguments):
 
 @each_release
 def test_names_keep_their_arguments(release):
-    today = interface.names()
     for name, then in json.loads(release.read_text()).items():
-        if "." in name and (now := today[name]) != then:
+        if "." not in name:  # a command
+            continue
+        now = interface.arguments(pkgutil.resolve_name(":".join(name.rsplit(".", 1))))
+        if now != then:
             for argument, how in then.items():
                 assert now[argument] == RESPELT.get((name, argument), how), (name, argument)
             assert positional(now)[: len(positional(then))] == positional(then), name

@@ -45,17 +45,21 @@ def explain_limit(updated: Predictions, latest: bool = True) -> pd.DataFrame:
     require(set(_FITTED) <= set(table.columns), f"The table holds no account of a limit on harm. {remedy}")
     table = table[table[audit.MAX_HARM].notna()]
     require(len(table), f"The table holds no rows of a method with a limit on harm. {remedy}")
-    accounts = standings(table)
-    accounts = _with_final_ratios(accounts, table)
+    if UNADJUSTED in table and table[UNADJUSTED].notna().all() and set(tables.COLUMNS) <= set(table.columns):
+        forecasts = Forecasts(table)
+        accounts = _with_final_ratios(standings(table, forecasts.series_columns), forecasts)
+    else:
+        series = tables.present(table, [*tables.VERSIONS, *tables.SERIES, *tables.KNOWN_TASKS])
+        accounts = standings(table, series).assign(final_ratio=np.nan, passed_limit=False)
     if latest:
         last = accounts.groupby(_owner(accounts), dropna=False)["forecast_date"].transform("max")
         accounts = accounts[accounts["forecast_date"] == last]
     return accounts.reset_index(drop=True)
 
 
-def standings(table: pd.DataFrame) -> pd.DataFrame:
+def standings(table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
     """:func:`explain_limit` for every round of rows under a limit, with only what was known on the day."""
-    key = [*_owner(table), "forecast_date"]
+    key = [name for name in dict.fromkeys([*series, "forecast_date"]) if name not in ("location", "horizon")]
     rows = table[[*key, *_FITTED]].rename(columns=_FITTED)
     numbers = [name for name in STANDING if name != "account"]
     _, rows = tables.groups(rows, [*key, "account", *numbers])
@@ -63,11 +67,11 @@ def standings(table: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(account=_account_names(rows["account"]), balance=balance, overdrawn=balance > 0)
 
 
-def _with_final_ratios(accounts: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+def _with_final_ratios(accounts: pd.DataFrame, forecasts: Forecasts) -> pd.DataFrame:
+    table = forecasts.table
     unknown = accounts.assign(final_ratio=np.nan, passed_limit=False)
-    if UNADJUSTED not in table or table[UNADJUSTED].isna().any() or not _is_whole(accounts, table):
+    if not _is_whole(accounts, table):
         return unknown
-    forecasts = Forecasts(table)
     columns = {name: table[name].to_numpy() for name in (SEASON, audit.ACCOUNT, audit.MAX_HARM, UNADJUSTED)}
     results = [
         replace(panel, parameters={name: values[panel.rows] for name, values in columns.items()})
@@ -78,12 +82,10 @@ def _with_final_ratios(accounts: pd.DataFrame, table: pd.DataFrame) -> pd.DataFr
     if cases:
         warn(audit.past_limit_sentence(cases))
 
-    # A task that `accounts` has no column for can give a row several accounts. The worst speaks for them.
-    key = [*_owner(accounts), "season", "account"]
-    worst = ratios.groupby(key, dropna=False, observed=True)[["final_ratio", "passed_limit"]].max()
-    heads = table.take(forecasts.first_rows).drop_duplicates([*_owner(table), "forecast_date"])
-    seasons = heads[[*_owner(table), "forecast_date"]].assign(season=heads[SEASON])
-    found = accounts.merge(seasons, "left").join(worst, on=key)
+    round_key = [*_owner(accounts), "forecast_date"]
+    heads = table.take(forecasts.first_rows).drop_duplicates(round_key)
+    seasons = heads[round_key].assign(season=heads[SEASON])
+    found = accounts.merge(seasons, "left").merge(ratios, "left")
     return unknown.assign(final_ratio=found["final_ratio"], passed_limit=found["passed_limit"].eq(True))
 
 
@@ -100,14 +102,15 @@ def account_sentences(accounts: pd.DataFrame, original: str = "unadjusted") -> l
     lines = []
     for _, rounds in accounts.groupby([*subject, *tables.present(accounts, ["method"])], dropna=False):
         last = rounds[rounds["forecast_date"] == rounds["forecast_date"].max()]
-        names = ", ".join(map(str, last[subject].iloc[0]))
+        names = ", ".join(map(str, last[subject].iloc[0].dropna()))
         limit = f"Under the limit of {100 * last['max_harm'].iloc[0]:g}% this round {_move(last)}"
         lines.append(f"{names}. {limit}; {_record(last.iloc[0], original)}, and {_standing(last)}.")
     return lines
 
 
-def _owner(table: pd.DataFrame) -> list[str]:
-    return tables.present(table, [*tables.VERSIONS, "model", "target_type", *tables.KNOWN_TASKS])
+def _owner(accounts: pd.DataFrame) -> list[str]:
+    """The columns that say whose an account is, which :func:`standings` puts before the date."""
+    return list(accounts.columns[: accounts.columns.get_loc("forecast_date")])
 
 
 def _account_names(kinds: pd.Series) -> np.ndarray:
@@ -155,6 +158,8 @@ def _standing(accounts: pd.DataFrame) -> str:
             "that spent what this account does not show), so its forecasts are not changed"
         )
     main = accounts.iloc[0]
-    spare = three_digits(-main["balance"]) if -main["balance"] > 1e-6 * main["original_wis"] else "nothing"
-    at_least = "at least " if main.get("unconfirmed") and spare != "nothing" else ""
-    return f"the account has {at_least}{spare} in WIS to spare if every open forecast turns out at its worst"
+    spare = "nothing"
+    if -main["balance"] > 1e-6 * main["original_wis"]:
+        at_least = "at least " if main.get("unconfirmed") else ""
+        spare = f"{at_least}{three_digits(-main['balance'])} in WIS"
+    return f"the account has {spare} to spare if every open forecast turns out at its worst"

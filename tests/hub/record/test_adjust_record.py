@@ -143,11 +143,11 @@ def write_with_a_later_release():
 )
 def test_without_its_record_the_account_starts_afresh(mishap, last_week, all_but_the_last):
     mishap()
-    written, said = last_week()
+    _, said = last_week()
     assert f"starts afresh after {all_but_the_last.days[-2]}" in said
     assert "To get the credit back" in said
     assert "so far" not in said
-    assert written == last_week("--no-record", out="none")[0]
+    assert "its account starts afresh, from zero" in said
 
 
 def test_a_later_releases_record_is_left_alone(last_week):
@@ -222,6 +222,53 @@ def test_a_record_never_takes_over_a_folder_of_forecasts(last_week):
         before = contents(taken)
         assert "a folder of its own" in last_week("--record", taken)[1]
         assert contents(taken) == before
+
+
+def test_with_no_hub_a_rerun_keeps_what_was_vouched_for(tmp_path):
+    table = pf.simulate_hub(2, 8, models={MODEL: (0.3, 0.5)})
+    table.to_csv("table.csv", index=False)
+    until = sorted(set(table.forecast_date))[-2]
+    first = pf.adjust_submission("table.csv", "first.csv", "guarded", record=RECORD, unadjusted_until=until)
+    again = pf.adjust_submission("table.csv", "again.csv", "guarded", record=RECORD)
+    assert again.files[0].read_bytes() == first.files[0].read_bytes()
+    assert (again.account.original_wis > 0).all()
+
+
+def test_a_filter_must_not_hide_our_own_changes(last_week, cli):
+    last_week()
+    ours = files("out")[0].rename(last_week.draft)
+    status, _, said = cli(
+        "adjust", ours, "--hub", "hub", "--method", "guarded", "--location", "Aldervania", "--out", "b"
+    )
+    assert status == 1
+    assert "Give your original file" in said
+
+
+def test_each_task_has_its_own_sentence(cli):
+    table = pf.simulate_hub(2, 6, models={MODEL: (0.3, 0.5)}).query("target_type == 'Cases'")
+    pd.concat([table.assign(setting=name) for name in ("urban", "rural")]).to_csv("table.csv", index=False)
+    said = cli("adjust", "table.csv", "--method", "guarded", "--out", "out.csv")[2]
+    assert "Cases, urban. Under the limit" in said
+    assert "Cases, rural. Under the limit" in said
+
+
+def test_an_older_hubs_sunday_round_leaves_last_mondays_alone(tmp_path):
+    folder = tmp_path / "hub" / "data-processed" / MODEL
+    folder.mkdir(parents=True)
+    header = "forecast_date,target,target_end_date,location,type,quantile,value\n"
+    for made, ends in (
+        ("2031-02-10", "2031-02-15"),
+        ("2031-02-17", "2031-02-22"),
+        ("2031-02-23", "2031-03-01"),
+    ):
+        rows = [
+            f"{made},1 wk ahead inc case,{ends},DE,quantile,{level},{100 * level}\n"
+            for level in (0.25, 0.5, 0.75)
+        ]
+        (folder / f"{made}-{MODEL}.csv").write_text(header + "".join(rows))
+    truth = pd.DataFrame({"date": ["2031-02-15", "2031-02-22"], "location": "DE", "value": [60, 70]})
+    done = pf.adjust_submission(tmp_path / "hub", "out", "cqr", truth=truth, max_harm=0.05)
+    assert [path.name for path in done.files] == [f"2031-02-23-{MODEL}.csv"]
 
 
 def test_a_record_inside_the_hub_is_not_read_as_forecasts(last_week, replay):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from weeks import Season, edit, files, read
 
@@ -22,7 +22,9 @@ from postforecasts.methods.harm.seasons import Limit
 pytestmark = pytest.mark.filterwarnings("ignore::postforecasts.PostforecastsWarning")
 MODEL = "team-a"
 WEEKS = 9
+UNADJUSTED_WEEKS = 3  # at the start, which earn an allowance that must be spent only once
 MAX_HARM = 0.05
+WITHOUT_SHRINKING = (Phase.explicit, Phase.generate)  # which would replay seasons for minutes
 FORMS = ("file", "hub", "folder")
 MISHAPS = (
     "record lost",
@@ -35,6 +37,7 @@ MISHAPS = (
     "not submitted",
     "original submitted",
     "run twice",
+    "rewritten",
 )
 
 
@@ -87,8 +90,7 @@ class Clone:
     def ratio(self):
         if not self.issued:
             return 1
-        original = self.season.loss(self.originals.values())
-        return self.season.loss(self.issued.values()) / original if original else 1
+        return self.season.loss(self.issued.values()) / self.season.loss(self.originals.values())
 
 
 def hostile(season, turn):
@@ -109,21 +111,29 @@ def hostile(season, turn):
     return pf.by_round(propose)
 
 
-@settings(max_examples=10)
+@settings(max_examples=8, phases=WITHOUT_SHRINKING)
 @given(plans(MISHAPS), st.integers(0, WEEKS - 3), st.integers(0, 99))
 @example(every_week("file"), 0, 0)
 @example(every_week("hub", "no record"), 0, 1)
-@example(every_week("folder", "clone is stale", since=4), 3, 2)
-@example(every_week("folder", "clone is stale", "record lost", since=4), 3, 3)
+@example(every_week("hub", "clone is stale", "no record"), 0, 1)
+@example(every_week("hub", "clone is stale", "rewritten"), 0, 1)
+@example(every_week("hub", "clone is stale", "entry lost"), 0, 1)
+@example(every_week("folder", "clone is stale", since=5), 5, 2)
+@example(every_week("folder", "clone is stale", "record lost", since=5), 5, 3)
 def test_a_hostile_method_never_passes_the_limit(plan, turn, seed):
     with tempfile.TemporaryDirectory() as scratch:
-        season = Season(scratch, 2, WEEKS, revised=False, models={MODEL: (1, 0)}, seed=seed)
+        season = Season(scratch, 2, WEEKS, final=True, models={MODEL: (1, 0)}, seed=seed)
         clone = Clone(season, MODEL)
         method = hostile(season, turn)
         unadjusted = Path(scratch, "unadjusted")
         unadjusted.mkdir()
 
-        for day, (form, mishaps) in zip(season.days, plan, strict=True):
+        for day in season.days[:UNADJUSTED_WEEKS]:
+            original = read(shutil.copy(season.original(day, MODEL), unadjusted))
+            clone.issue(day, original, original, set())
+        clone.prepare(set())
+
+        for day, (form, mishaps) in list(zip(season.days, plan, strict=True))[UNADJUSTED_WEEKS:]:
             season.publish_outcomes(day)
             clone.prepare(mishaps)
             kept = sorted(unadjusted.iterdir())
@@ -136,11 +146,12 @@ def test_a_hostile_method_never_passes_the_limit(plan, turn, seed):
                 source = {"source": season.hub}
             record = None if "no record" in mishaps else clone.record
 
+            options = {"out": Path(scratch, "out"), "max_harm": MAX_HARM, "record": record}
+            options["unadjusted_until"] = season.days[UNADJUSTED_WEEKS - 1]
+            if "rewritten" in mishaps:
+                pf.adjust_submission(**source, **options, method="cqr")
             for _ in range(2 if "run twice" in mishaps else 1):
-                out = Path(scratch, "out")
-                done = pf.adjust_submission(
-                    **source, out=out, method=method, max_harm=MAX_HARM, record=record
-                )
+                done = pf.adjust_submission(**source, **options, method=method)
             if form == "hub":
                 in_clone.unlink()
             clone.issue(day, read(draft), read(done.files[0]), mishaps)
@@ -149,7 +160,7 @@ def test_a_hostile_method_never_passes_the_limit(plan, turn, seed):
 
 def test_a_season_begun_with_single_risks_keeps_its_limit(tmp_path, monkeypatch):
     """Release 5cf2a7b priced each forecast alone, and kept no record. Its users have a folder of originals."""
-    season = Season(tmp_path, 2, WEEKS, revised=False, models={MODEL: (1, 0)})
+    season = Season(tmp_path, 2, WEEKS, final=True, models={MODEL: (1, 0)})
     clone = Clone(season, MODEL)
     unadjusted = tmp_path / "unadjusted"
     unadjusted.mkdir()
@@ -170,15 +181,18 @@ def test_a_season_begun_with_single_risks_keeps_its_limit(tmp_path, monkeypatch)
     assert 1.02 < clone.ratio() <= 1 + MAX_HARM
 
 
-@settings(max_examples=4)
-@given(plans([mishap for mishap in MISHAPS if mishap != "file lost"]), st.integers(0, WEEKS - 3))
+@settings(max_examples=3, phases=WITHOUT_SHRINKING)
+@given(
+    plans([mishap for mishap in MISHAPS if mishap not in ("file lost", "rewritten")]),
+    st.integers(0, WEEKS - 3),
+)
 @example(every_week("hub"), 0)
 @example(every_week("hub", "clone is stale", since=4), 3)
 def test_a_hostile_ensemble_never_passes_the_limit(plan, turn):
     """Its two members are first right and then wrong, and the reference's past files are later made worse."""
     with tempfile.TemporaryDirectory() as scratch:
         models = {"team-a": (1, 0), "team-b": (1, 0), "hub-reference": (1, 0.5)}
-        season = Season(scratch, 2, WEEKS, revised=False, models=models)
+        season = Season(scratch, 2, WEEKS, final=True, models=models)
         for path in files(season.whole, "team-*"):
             if path.name[:10] >= season.days[turn]:
                 edit(path, lambda rows: rows.assign(value=3 * rows.value))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from weeks import Season, files
+from weeks import OUTCOMES, Season, files, read
 
 import postforecasts as pf
 from postforecasts.cli import main
@@ -90,6 +90,26 @@ def test_files_of_another_model_are_copied_first(out, words, cli):
 
     assert "wrote over" not in cli(*command, "--member", "calibrated,too-low,overconfident")[2]
     assert {path.name: path.read_bytes() for path in RECORD.glob("too-high/replaced/*")} == copies
+
+
+@pytest.mark.parametrize(("task", "blanks"), [("age_group", ["", "NA"]), ("setting", ["", ""])])
+def test_a_target_that_lacks_a_task_keeps_its_account(task, blanks, cli):
+    hub = pf.simulate_hub_folder("hub", 2, 5)
+    shutil.rmtree(hub / "hub-config")
+    for path in [*files(hub), hub / OUTCOMES]:
+        rows = read(path)
+        blank = blanks[path.parent.name == "too-low"]
+        parts = [
+            rows.assign(**{task: "a"}),
+            rows.assign(**{task: "b"}),
+            rows.assign(target="visits", **{task: blank}),
+        ]
+        pd.concat(parts).to_csv(path, index=False)
+    for day in ("2031-01-27", "2031-02-03"):
+        status, written, said = cli(*WEEKLY, "--round", day)
+    assert status == 0
+    assert "afresh" not in said
+    assert len(read(written.strip())) == len(read(files(hub, "too-low")[-1]))
 
 
 def test_results_outside_a_hub_are_simply_replaced(cli):

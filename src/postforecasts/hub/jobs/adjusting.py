@@ -18,7 +18,7 @@ from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.reasons import Reasons, reasons_for
 from postforecasts.hub.messages import Kind
 from postforecasts.hub.read.forecasts import Reader
-from postforecasts.hub.read.partitions import DAYS_IN_ROUND, Partition
+from postforecasts.hub.read.partitions import DAYS_IN_ROUND, Partition, end_of_older_round
 from postforecasts.hub.read.rows import without_origin
 from postforecasts.hub.record.folder import Entry
 from postforecasts.hub.write.files import NewFile, adjusted_files
@@ -118,7 +118,7 @@ class Adjust:
             last_day = max(int(days[is_input].max()) for _, days, is_input in candidates)
         first_day = last_day
         if any("_step" in rows for rows in models):  # one of the older hubs
-            first_day -= DAYS_IN_ROUND - 1
+            first_day = end_of_older_round(last_day) - DAYS_IN_ROUND + 1
 
         chosen = []
         for rows, days, is_input in candidates:

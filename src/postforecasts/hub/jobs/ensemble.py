@@ -257,7 +257,7 @@ def _write(
             writing.add(new_file(rows, name, output.inventory, output.rules, findings, round, decision.tasks))
         writing.finish()
         has_copied = keep_what_is_replaced(writing, name, in_hub, record, findings)
-        if record and (has_copied or decision.entries):
+        if record and (has_copied or decision.entries or record.digests(name)):
             record.stage(decision.entries, writing.stack, findings)
             record.stage_digests(name, writing.digests.values(), writing.stack)
     return list(writing.digests)

@@ -52,7 +52,7 @@ class Undecided:
         panels = self._guarded(limit, None)
         check_limit("the ensemble", self.reference, panels, findings)
         decision = self._decision(self._with(panels), limit)
-        return decision._replace(account=standings(decision.rows))
+        return decision._replace(account=standings(decision.rows, self.reference.series_columns))
 
     def after(
         self, history: EnsembleHistory, limit: Limit, members: list[str], findings: Findings
@@ -61,7 +61,7 @@ class Undecided:
         counted = history.count(self.reference, limit, findings)
         decided = self._with(self._guarded(limit, counted.issued))
         decision = self._decision(decided, limit)
-        account = counted.beside(standings(decision.rows))
+        account = counted.beside(standings(decision.rows, self.reference.series_columns))
         return decision._replace(account=account, entries=tuple(history.entries(decided, members, limit)))
 
     def _guarded(self, limit: Limit, issued: Issued | None) -> list[Panel]:

@@ -45,13 +45,16 @@ class EnsembleHistory:
         days_read = np.zeros(0, dtype=np.int64)
         if copies is not None:
             days_read = tables.days(copies["forecast_date"])
-            parts.append(copies[days_read < today].reindex(columns=columns))
+            earlier = copies[days_read < today].reindex(columns=columns)
+            # We write a task that a target lacks as NA, which is read back as text.
+            lacking = [task for task in series if proposed[task].isna().any()]
+            parts.append(earlier.replace({task: {"NA": np.nan} for task in lacking}))
         rows = pd.concat(parts, ignore_index=True).assign(_repeat=False)
 
         days = {file.day for file in files if file.day is not None}
         evidence = Evidence(
             unreadable_days=sorted(day for day in days.difference(np.unique(days_read)) if day < today),
-            hub_has_later=any(day >= today for day in days),
+            hub_has_later=any(day > today for day in days),
             kept=kept,
         )
         past = recall(rows, series, np.arange(len(rows)) >= len(proposed), evidence, today)

@@ -28,7 +28,7 @@ REMEDY = (
 
 @dataclass(frozen=True)
 class Memory:
-    """Where to look for earlier rounds. Without a limit on harm there is no account, and the input is taken as it is."""
+    """Where to look for earlier rounds. With no limit on harm there is no account, and the input is taken as it is."""
 
     limit: Limit | None
     round: str | int
@@ -74,9 +74,8 @@ class Memory:
 
         drafted = rows.loc[rows["_file"].to_numpy() >= partition.first_draft, "forecast_date"]
         if self.round == "all" or drafted.nunique() == 1:
-            # The hub's copies are of rounds that are now decided. They show only that the clone is up to date.
-            hub_has_later = partition.hub_has_later or bool(partition.copies)
-            return Evidence(unreadable_days=unreadable, hub_has_later=hub_has_later)
+            # The hub's copies are then of rounds that are now decided.
+            return Evidence(unreadable_days=unreadable, hub_has_later=partition.hub_has_later)
 
         in_hub = Partition(partition.model, partition.copies, past=[True] * len(partition.copies))
         of_copies = Findings()

@@ -40,7 +40,7 @@ def reasons_for(
     fitted = {name: column[is_shown] for name, column in forecasts.columns(panels).items()}
     table = forecasts.table[is_shown].assign(method=method.name, **fitted)
 
-    account = standings(table) if method.limit else None
+    account = standings(table, ["method", *forecasts.series_columns]) if method.limit else None
     if account is not None and counted is not None:
         account = counted.beside(account)
 

@@ -9,10 +9,9 @@ from postforecasts.core import table as tables
 from postforecasts.hub.jobs.members import Roster
 from postforecasts.hub.locate.inventory import ForecastFile
 from postforecasts.hub.opening import Hub
-from postforecasts.hub.read.partitions import Partition
+from postforecasts.hub.read.partitions import Partition, end_of_older_round
 
 DAYS_READ = 372  # before the round; a season's account fits in them, and older skill has faded to 1%
-MONDAY = 4  # as days since 1970, modulo 7
 
 
 class Submissions:
@@ -82,5 +81,5 @@ def _in_older_rounds(rows: pd.DataFrame) -> pd.DataFrame:
     if "scenario_id" in rows:
         rows = rows[rows["scenario_id"].fillna("forecast") == "forecast"].drop(columns="scenario_id")
     days = tables.days(rows["forecast_date"])
-    mondays = days + (MONDAY - days) % 7
+    mondays = end_of_older_round(days)
     return rows.assign(forecast_date=pd.to_datetime(mondays, unit="D").as_unit("us"))

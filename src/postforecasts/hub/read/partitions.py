@@ -4,6 +4,7 @@ import difflib
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from postforecasts.hub.read.layouts import forecast_rows
 from postforecasts.hub.read.rows import open_sheet
 
 DAYS_IN_ROUND = 7  # in the older hubs, teams submit for one round on different days
+MONDAY = 4  # on which such a round ends, as days since 1970, modulo 7
 Conditions = tuple[Condition, ...]
 
 
@@ -64,6 +66,11 @@ class Draft:
     @property
     def is_one_round(self) -> bool:
         return bool(self.file.model) or (len(self.dates) == 1 and len(self.models) <= 1)
+
+
+def end_of_older_round(days: Any) -> Any:
+    """The Monday on or after each day."""
+    return days + (MONDAY - days) % DAYS_IN_ROUND
 
 
 def partitions_of(

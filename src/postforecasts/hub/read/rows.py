@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from postforecasts.core.arrays import Bools, Ints
 from postforecasts.core.errors import some
-from postforecasts.core.table import CUTOFF, FITTED_PREFIX, WEIGHT_PREFIX
+from postforecasts.core.table import CUTOFF, FITTED_PREFIX, KNOWN_TASKS, WEIGHT_PREFIX
 from postforecasts.hub.configure.names import Positions, level_header
 from postforecasts.hub.configure.rules import Rules
 from postforecasts.hub.files import cells
@@ -168,7 +168,8 @@ def further_columns(sheet: Sheet, used: set[int], reserved: Container[str]) -> C
         column = sheet.columns[index]
         if cells.is_text(column) or pa.types.is_dictionary(column.type):
             values, codes = cells.distinct(sheet, index)
-            further[name] = cells.spread([value or None for value in values], codes)
+            blanks = ("", "NA") if name in KNOWN_TASKS else ("",)  # in another column, NA may be Namibia
+            further[name] = cells.spread([None if value in blanks else value for value in values], codes)
         elif not pa.types.is_nested(column.type):
             further[name] = column
     return further

@@ -7,11 +7,12 @@ import pandas as pd
 
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Ints
+from postforecasts.core.errors import require
 from postforecasts.core.panel import Forecasts
 from postforecasts.core.versions import NEVER
 from postforecasts.hub.findings import Findings
 from postforecasts.hub.messages import Kind
-from postforecasts.hub.record.matching import same
+from postforecasts.hub.record.matching import ROUND, same
 from postforecasts.hub.record.past import Past, Standing
 from postforecasts.methods.harm.guard import Issued
 from postforecasts.methods.harm.seasons import Limit
@@ -46,6 +47,7 @@ def count(
     origins = forecasts.origin_days
     first_day = limit.first_day_of_season(int(origins[now].min()), forecasts.keys["forecast_date"])
     standing = past.standing[positions[forecasts.first_rows]]
+    _refuse_hidden_changes(past, positions, forecasts.keys[now])
     unknown = _unknown_rounds(past, positions)
     counts = np.zeros(len(now), dtype=bool)
     caveats = {}
@@ -64,10 +66,27 @@ def count(
     return Counted(issued, pd.DataFrame.from_dict(caveats, orient="index", columns=["since", "unconfirmed"]))
 
 
-def _unknown_rounds(past: Past, positions: Ints) -> dict[str, Ints]:
-    """By target. A change that today's filters hide may have spent the credit of what they show."""
+def _is_hidden(past: Past, positions: Ints) -> Bools:
+    """The rows that today's filters leave out."""
     is_hidden = ~past.rows["_repeat"].to_numpy(dtype=bool)
     is_hidden[positions] = False
+    return is_hidden
+
+
+def _refuse_hidden_changes(past: Past, positions: Ints, to_decide: pd.DataFrame) -> None:
+    """They would pass through unpriced, and the forecasts that are decided would spend the same room again."""
+    was_changed = past.given != past.rows["prediction"].to_numpy()
+    hidden = past.rows.loc[_is_hidden(past, positions) & was_changed, ROUND].drop_duplicates()
+    require(
+        hidden.merge(to_decide[ROUND]).empty,
+        "The input is a file that we wrote, and the filters hide forecasts that we changed in it. Give your "
+        "original file, or drop the filters. Nothing was written.",
+    )
+
+
+def _unknown_rounds(past: Past, positions: Ints) -> dict[str, Ints]:
+    """By target. A change that today's filters hide may have spent the credit of what they show."""
+    is_hidden = _is_hidden(past, positions)
     was_changed = ~np.isnan(past.issued) & ~same(past.issued, past.rows["prediction"].to_numpy())
     rows = past.rows.loc[(past.standing == Standing.UNKNOWN) | (is_hidden & was_changed)]
     _, rounds = tables.groups(rows, ["target_type", "forecast_date"])

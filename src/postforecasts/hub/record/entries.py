@@ -4,7 +4,7 @@ import numpy as np
 
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats
-from postforecasts.hub.record.folder import EARLIER_PREFIX, ORIGINAL, REWRITTEN, WRITTEN, Entry
+from postforecasts.hub.record.folder import CONFIRMED, EARLIER_PREFIX, ORIGINAL, REWRITTEN, WRITTEN, Entry
 from postforecasts.hub.record.past import Past, Standing
 from postforecasts.methods.harm.seasons import Limit
 
@@ -24,6 +24,7 @@ def new_entries(past: Past, series: list[str], written: Floats, limit: Limit) ->
     chosen = np.flatnonzero((is_new | is_learnt) & ~rows["_repeat"].to_numpy(dtype=bool))
 
     numbers = {ORIGINAL: rows["prediction"].to_numpy(), WRITTEN: np.where(is_new, written, past.issued)}
+    numbers[CONFIRMED] = is_learnt
     numbers |= _earlier_runs(past, written, is_new)
     key = [name for name in (*series, *tables.DATES, "quantile", "_step") if name != "model"]
     table = rows[tables.present(rows, key)].assign(**numbers).take(chosen)

@@ -41,6 +41,8 @@ WRITTEN = "written"
 EARLIER_PREFIX = "earlier:"
 #: Whether the round was written with other numbers before, which may be the ones that went out.
 REWRITTEN = "rewritten"
+#: Whether the round was entered only once it had gone out.
+CONFIRMED = "confirmed"
 MEMBERS = "members"  # of an ensemble
 NEEDED = ("target_type", *tables.DATES, "quantile", ORIGINAL, WRITTEN, REWRITTEN)
 

@@ -4,7 +4,8 @@
    record's, or the hub's copy itself up to the date until which the user says that those are unadjusted.
 2. The record's q holds only if the hub's copy is that q, or something that we wrote from it.
 3. A round that the hub lacks may have gone out all the same. From the record it counts as a debt, and never as a
-   credit. Without an entry, or if reruns wrote it in several ways, it is unknown, unless the hub has later rounds.
+   credit. If reruns wrote it in several ways, or its entry is lost, it is unknown. So it is if it never had an entry,
+   unless the hub has later rounds of the model. Today's does not count as one, since the user may have put it there.
 4. After an unknown round the account starts afresh. The rounds up to it kept an account at or below zero, and so do
    those after it, so their sum does. What is lost thus costs gain, and never the limit.
 """
@@ -20,7 +21,7 @@ from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats, Ints
 from postforecasts.core.doubts import WEEK
 from postforecasts.core.versions import NEVER
-from postforecasts.hub.record.folder import EARLIER_PREFIX, ORIGINAL, REWRITTEN, WRITTEN, Kept
+from postforecasts.hub.record.folder import CONFIRMED, EARLIER_PREFIX, ORIGINAL, REWRITTEN, WRITTEN, Kept
 from postforecasts.hub.record.matching import Match
 
 #: Rounds that lie this many times their usual spacing apart may have had another between them.
@@ -83,14 +84,18 @@ def recall(rows: pd.DataFrame, series: list[str], from_hub: Bools, evidence: Evi
     copies = Match.of(rows, evidence.copies, series) if len(evidence.copies) else None
     issued, standing = _by_the_hub(given, from_hub, has_entry | is_unadjusted, copies, evidence)
     hub_days = [*np.unique(days[from_hub]), *_days_of(evidence.copies), *evidence.unreadable_days]
-    hub_ends = NEVER if evidence.hub_has_later else max(hub_days, default=-NEVER)
+    hub_ends = max((day for day in hub_days if day != today), default=-NEVER)
+    if evidence.hub_has_later:
+        hub_ends = NEVER
 
     # The rounds that it lacks, each by the first case that fits. A file that leaves out a target is no such round.
     hub_lacks = (standing == Standing.NEVER_ISSUED) & ~np.isin(days, _days_of(evidence.copies))
+    has_no_hub = not evidence.has_hub
     cases = [
+        (has_no_hub & has_entry & (entries.values(CONFIRMED) == 1), Standing.COUNTS, entries.values(WRITTEN)),
         (has_entry & (entries.values(REWRITTEN) == 0), Standing.UNCONFIRMED, entries.values(WRITTEN)),
-        (is_unadjusted & (not evidence.has_hub), Standing.COUNTS, originals),
-        (is_unadjusted | (days <= hub_ends), Standing.NEVER_ISSUED, np.nan),
+        (has_no_hub & is_unadjusted, Standing.COUNTS, originals),
+        (is_unadjusted | (~has_entry & (days <= hub_ends)), Standing.NEVER_ISSUED, np.nan),
     ]
     conditions, standings, values = zip(*cases, strict=True)
     standing = np.where(hub_lacks, np.select(conditions, standings, Standing.UNKNOWN), standing)
@@ -98,18 +103,11 @@ def recall(rows: pd.DataFrame, series: list[str], from_hub: Bools, evidence: Evi
 
     is_entered = has_entry & (entries.same_round(issued, ORIGINAL) | _is_something_written(entries, issued))
     vouched = has_entry if evidence.kept is not None else ~from_hub
-    # Today's file may lie in a stale clone only because the user put it there.
-    last_in_hub = max((day for day in hub_days if day < today), default=-NEVER)
-    unknown_days = _unseen_days(days, vouched, NEVER if evidence.hub_has_later else last_in_hub, evidence)
-    return Past(rows.assign(prediction=originals), given, issued, standing, entries, is_entered, unknown_days)
-
-
-def _unseen_days(days: Ints, vouched: Bools, hub_ends: int, evidence: Evidence) -> list[int]:
-    """Days on which a round may have gone out that no row shows."""
     unseen = [*evidence.unreadable_days, *_gaps(days, vouched, hub_ends, evidence.unadjusted_until)]
     if evidence.kept is not None:
-        unseen += [day for day in evidence.kept.lost_days if day > hub_ends]
-    return [day for day in unseen if day > evidence.unadjusted_until]
+        unseen += [day for day in evidence.kept.lost_days if day not in hub_days]
+    unknown_days = [day for day in unseen if day > evidence.unadjusted_until]
+    return Past(rows.assign(prediction=originals), given, issued, standing, entries, is_entered, unknown_days)
 
 
 def _entries_for(rows: pd.DataFrame, kept: Kept | None) -> pd.DataFrame:
