@@ -23,7 +23,7 @@
 # :::
 #
 # :::{grid-item-card} Enter a method
-# {doc}`Write ten lines <../notebooks/11_your_own_method>`, and score them beside ours on twelve real seasons, with one
+# {doc}`Write ten lines <../notebooks/11_your_own_method>`, and score them beside ours on real seasons, with one
 # command.
 # :::
 # ::::
@@ -60,20 +60,25 @@ seasons_harmed = (medians > 1).sum(axis=1)
 # interval score ({term}`WIS`), a kind of error, with that of the unadjusted forecasts.
 #
 # 1. **On hubs that it had never seen, our method `guarded` made the average model {{ gain }}** (confidence interval:
-#    {{ interval }}). It helped in Italy, Canada and Ontario but not in Germany, where we also left out a target after seeing
-#    that outcomes in the wrong unit had made it far worse.
+#    {{ interval }}). It helped in Italy, Canada and Ontario but not in Germany, where we also left out one illness's forecasts
+#    after seeing that `guarded` had made them six times as bad, by learning from outcomes in the wrong unit.
 #
 # 2. **A method can fail in a new season, but its harm {doc}`can be limited <../notebooks/09_limit_on_harm>`** to 5%, provided that reported
-#    outcomes are not revised. On those hubs, the worst model got {{ book.verdict(first.worst.pretrained - 1, 0) }} without that limit, and
+#    outcomes are not revised. In that same test, the worst model got {{ book.verdict(first.worst.pretrained - 1, 0) }} without that limit, and
 #    {{ tested.worst - 1:verdict }} with it.
 #
 # 3. **The corrections of a published study {cite:p}`herp2022` do not help reliably in real time.** With
 #    {doc}`only what was known on the day <../notebooks/06_real_time>`, each made the median model worse in at least {{ seasons_harmed.min():d }} of our 12 seasons.
 #
-# The first two are {term}`out of sample`, and are of the release that we tested. The {doc}`results page <results>` has the
-# details, and today's version of every method ({numref}`fig-headline`).
+# `guarded` is our correction `pretrained` under that limit. The first two findings are {term}`out of sample`: we released
+# both methods, and only then tested them. We have refined the limit since. {numref}`fig-headline` shows today's version, and
+# the {doc}`results page <results>` has the details.
 
 # %% tags=["check", "active-py"]
+left_out = pd.read_csv(data_file("first-test.csv")).query(
+    "season == 'germany_2024_25_are' and method == 'guarded'"
+)
+assert round(left_out.worst.item()) == 6
 assert tested.upper < 1 and tested.worst <= 1.05 < first.worst.pretrained
 assert seasons_harmed.min() >= 2 and medians.shape[1] == 12
 
@@ -107,7 +112,7 @@ headline
 
 # %% [markdown] caption="fig-headline"
 # Each dot is one model, target and season, after today's `pretrained` without the limit on harm and with it. The dashed
-# line is the limit, 5% worse, and an arrow runs off the scale.<study> The limit removes the large losses, and keeps much
+# line is the limit, 5% worse, which holds unless outcomes are revised. An arrow runs off the scale.<study> The limit removes the large losses, and keeps much
 # of the gain.</study>
 
 # %% [markdown]
@@ -128,5 +133,5 @@ book.Tabs(book.showcase.typical_seasons(data))
 assert pf.benchmark("pretrained", "flusight_2025_26").ratio.median() > 1
 
 # %% [markdown]
-# The book's tables, charts and quoted numbers are computed when it is built, but for those of the tested release. The
+# The book's tables, charts and quoted numbers are computed when it is built, apart from the record of that test. The
 # forecasts belong to {doc}`the teams who made them <credits>`.

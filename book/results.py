@@ -89,7 +89,7 @@ def with_interval(row, column="ratio"):
 #   unit, and `guarded` made these models up to {{ first.worst["guarded", "germany_2024_25_are"]:.0f }} times as bad. No limit
 #   protects against wrong outcomes. That target counts in no other result on this page.
 #   `pf.load_current_hub("germany_2024_25", complete=False)` loads it.
-# - **Our ensemble added nothing.** It was {{ with_interval(first.loc["Guarded ensemble", "All"]) }} than the hubs' own, but
+# - **Our {doc}`weighted ensemble <../notebooks/10_beating_the_ensemble>` did not beat a simpler rival.** It was {{ with_interval(first.loc["Guarded ensemble", "All"]) }} than the hubs' own, but
 #   running `guarded` on a hub's own ensemble did as well, and needs no other model.
 
 # %% tags=["study"]
@@ -190,7 +190,7 @@ style.finish(layers, points, description, height=32 * len(best_first))
 
 # %% [markdown] caption="fig-results"
 # The dot is the median model, and the line runs to the worst model and target. An arrow runs off the scale. The dashed
-# line is the limit, 5% worse.<study> The limit removes the large losses, and often a part of the gains.</study>
+# line is the limit, 5% worse, which holds unless outcomes are revised.<study> The limit removes the large losses, and often a part of the gains.</study>
 
 # %%
 text = readable_summary(table).drop(columns=["50% cover", "Over guarded"])
@@ -220,7 +220,7 @@ text.loc[order.sort_values(["place", "is_combination", "median"]).index]
 # : Whether the method's fit or design had seen the season. The next section explains.
 #
 # (which-design)=
-# ### Which figures are of which design
+# ### What each design had seen
 #
 # No method was fitted on any of the twelve seasons, but some designs were chosen with some of them in view.
 #
@@ -233,7 +233,7 @@ text.loc[order.sort_values(["place", "is_combination", "median"]).index]
 #
 # After the clean test we made two changes. The limit now takes the {term}`joint risk` of forecasts that will meet the same
 # outcome, which leaves more room under the same promise. And our ensemble is now averaged with the hub's own after
-# `pretrained`. We chose both on seven other seasons, and then ran them once on the national hubs. Nothing was tuned there.
+# `pretrained`. We chose both on seven other seasons, which are not in the benchmark, and then ran them once on the national hubs. Nothing was tuned there.
 # But we knew the result of the first test, and we set the checks for {term}`numbers in doubt` with these hubs in view. So this
 # second test is weaker evidence than the first.
 

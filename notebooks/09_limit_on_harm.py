@@ -3,7 +3,7 @@
 #
 # A method that helped last year may harm this year, and you will know only when the season is over. More testing makes
 # that less likely, but cannot rule it out. Can a forecaster try a method, and yet be sure that the season's score will be
-# at most 5% worse than without it? They can, on one condition: that an outcome, once reported, is not revised. The proof
+# at most 5% worse than without it? They can, provided that every outcome is reported, and is not then revised. The proof
 # takes five lines, and assumes nothing about the epidemic or the method. You need only the {term}`WIS` of
 # {doc}`chapter 1 <01_data>`.
 #
@@ -374,9 +374,9 @@ allowed = max_harm * bad_day.original_wis
 
 # %% [markdown] tags=["study"]
 # The limit did not see the turn coming. On the bad day it let through {{ made[day]:.0% }} of the proposed change. The
-# outcomes known by then gave the account {{ gained + allowed:,.0f }} to put at risk. Of that, {{ gained:,.0f }} was what the method
-# had gained so far, and {{ allowed:,.0f }} was the allowance of 5%, which builds up whether it gains or not. The round could
-# not lose more than the account held. The season's WIS ended {{ whole.guarded / whole.original - 1:verdict }}, against
+# outcomes known by then had put the account {{ gained + allowed:,.0f }} below zero, before its open risks. Of that room, {{ gained / (gained + allowed):.0% }} was
+# what the method had gained so far. The rest was the allowance of 5%, which builds up whether it gains or not. Revisions
+# aside, the round could not lose more than that room. The season's WIS ended {{ whole.guarded / whole.original - 1:verdict }}, against
 # {{ whole.pretrained / whole.original - 1:verdict }} with no limit. After the peak, the forecasts were small beside the
 # allowance, and the limit no longer held them back.
 
@@ -393,7 +393,7 @@ assert (early.balance > -0.01 * early.proposed).all() and made[day] < 0.6
 # `pretrained` on three hubs in 2025-26.
 
 # %% tags=["remove-input"]
-limits = [0.01, 0.03, 0.05, 0.07, 0.09, np.inf]
+limits = [0.01, 0.05, 0.09, np.inf]
 swept = book.season.under_limits(data, limits, lower_limit=0)
 book.harm.limit_explorer(swept)
 
@@ -414,8 +414,8 @@ ours = season.loc["guarded"]
 #
 # :::{important}
 # We designed the limit after seeing 2025-26, and compared four ways of choosing the moves on it. So the gain of `guarded`
-# here is not {term}`out of sample`. The {ref}`results page <first-test>` has a test on nine seasons that the design had not
-# seen.
+# here is not {term}`out of sample`. The {ref}`results page <first-test>` has a test of the limit, without the joint risk, on nine
+# seasons that its design had not seen.
 # :::
 
 # %% tags=["check", "active-py"]
@@ -521,7 +521,7 @@ both = pd.concat({name: studied[name] for name in ("UK", "Europe")})
 both.iloc[:, [0, 2, 1, 3]].map(book.verdict).rename_axis(["Data", "method"])
 
 # %% [markdown] caption="tab-study-limited"
-# WIS of the study's six methods in real time, against the unadjusted forecasts, with no limit and with one of 5%: over all
+# WIS of the study's five methods and of multiplicative CQR, in real time, against the unadjusted forecasts, with no limit and with one of 5%: over all
 # forecasts, and for the worst model and target.
 
 # %% [markdown] tags=["study"]
@@ -543,7 +543,7 @@ assert uniform["All, no limit"] < uniform["All, limit"] < 0
 # - A method that gains in most weeks can lose a season in two, because scores are largest at the peak.
 # - The most that an adjustment can cost is finite, and lies at one of the original quantiles.
 # - Count each open forecast at its worst, and keep the account at or below zero. The season's summed WIS is then at most
-#   $1 + \varepsilon$ times the original's, provided that reported outcomes are not revised.
+#   $1 + \varepsilon$ times the original's, provided that every outcome comes and is not revised.
 # - Forecasts of one place and week meet one outcome, so their joint risk is enough.
 # - The limit costs part of the gain, most of all in a short season and for a poor model.
 # - The account needs the unadjusted forecasts, so a weekly run {ref}`keeps a record <weekly-record>`.
@@ -610,7 +610,7 @@ places["place"] = [book.place_name(hub, code) for code in places.location]
 places.nlargest(3, "relative_change")[["place", "relative_change"]]
 
 # %% [markdown] tags=["solution"]
-# A single place can be over the limit, since other places pay for it. One account for each place would protect them all,
+# A single place can be over the limit, since other places pay for it. One account for each place would give each its own limit,
 # but then no place's gain could pay for another's risk, and less would be gained.
 
 # %% tags=["check", "active-py"]

@@ -48,7 +48,7 @@ warnings.filterwarnings("ignore", "`versions` has no", pf.PostforecastsWarning)
 #   NaN where there was no report yet. In the first round it is empty.
 #
 # The function returns **one number for each row of `forecasts`**: a Series with that table's index, or an array in the
-# order of its rows. The tables are copies, so you may change them, and none holds anything from after that day.
+# order of its rows. So if you sort the rows, do not reset their index: your numbers would land on other forecasts. The tables are copies, so you may change them, and none holds anything from after that day.
 #
 # ## Ten lines
 #
@@ -279,17 +279,20 @@ assert overall.seen["cautious"] == "design"
 # %% [markdown]
 # ## From the command line
 #
-# Save the function in a file `mine.py`, with any imports that it needs, and with `share=0.3` in its first line. The
+# Save the function in a file `mine.py`, with any imports that it needs, and with `share=0.3` as its default. The
 # commands take it as `FILE.py:NAME`.
 #
 # ```bash
-# # Develop: the three seasons of 2025-26
+# # Develop: one season for a quick look, then all three of 2025-26
+# postforecasts benchmark mine.py:cautious --season us_covid_2025_26
 # postforecasts benchmark mine.py:cautious
 # postforecasts benchmark mine.py:cautious --max-harm 0.05
 #
-# # Test, once: nine seasons, and a web page of the results
+# # Test the fixed method: nine seasons, without the limit and with it
 # postforecasts benchmark mine.py:cautious --season test \
-#     --seen development --report mine.html
+#     --seen development --report free.html
+# postforecasts benchmark mine.py:cautious --season test \
+#     --seen development --max-harm 0.05 --report limited.html
 #
 # # Use it on your own hub, as in chapter 7
 # postforecasts compare my-hub --method mine.py:cautious

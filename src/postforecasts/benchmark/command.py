@@ -55,8 +55,8 @@ def benchmark(
         Texts,
         Option(
             metavar="NAME",
-            help="development (the default), test or national, all, a hub such as italy, or a season such as "
-            "italy_2024_25. May be repeated.",
+            help="development (the default), test or national, all, a national hub, or a season such as "
+            "us_covid_2025_26. May be repeated.",
         ),
     ] = None,
     max_harm: Annotated[

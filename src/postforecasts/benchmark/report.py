@@ -20,7 +20,8 @@ READING = (
     "A figure is a model's summed weighted interval score (WIS) over that of its original forecasts, for one target "
     "and season, so 0.900 is 10% better. Averages are geometric means. Seasons count equally, so over several "
     "the median model is a mean of medians. Brackets hold 95% intervals. 'Over guarded' sets the average model "
-    "against guarded on the same forecasts, and 'cover' is the share of outcomes inside that interval. "
+    "against guarded on the same forecasts, so above 1 is worse than guarded. 'Log scale' is the average model on "
+    "log(1 + x), and 'cover' is the share of outcomes inside that interval. "
     "'Seen' says whether the method's fit or design had seen the season:"
 )
 CONDITION = (
