@@ -61,7 +61,7 @@ seasons_harmed = (medians > 1).sum(axis=1)
 #
 # 1. **On hubs that it had never seen, our method `guarded` made the average model {{ gain }}** (confidence interval:
 #    {{ interval }}). It helped in Italy, Canada and Ontario but not in Germany, where we also left out one illness's forecasts
-#    after seeing that `guarded` had made them six times as bad, by learning from outcomes in the wrong unit.
+#    after seeing that `guarded` had made them up to six times as bad, by learning from outcomes in the wrong unit.
 #
 # 2. **A method can fail in a new season, but its harm {doc}`can be limited <../notebooks/09_limit_on_harm>`** to 5%, provided that reported
 #    outcomes are not revised. In that same test, the worst model got {{ book.verdict(first.worst.pretrained - 1, 0) }} without that limit, and

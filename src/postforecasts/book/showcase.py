@@ -24,7 +24,8 @@ METHODS = {
     "qsa_uniform": "QSA (a factor)",
 }
 SERIES = ["model", "target_type"]
-#: The example comes from among so many of the places with the largest scores.
+#: The example comes from the places with the largest scores, among those that have this share of the most weeks.
+REGULAR = 0.75
 LARGE_PLACES = 10
 IS_ADJUSTED = "datum.method == method"
 
@@ -63,7 +64,9 @@ def _typical_season(example: Example, data: str | None) -> Any:
     scored = (table["horizon"] == example.next_week) & table["true_value"].notna()
     updated = {method: rows[scored] for method, rows in updated.items()}
 
-    before = score(updated["original"]).groupby("location")["wis"].sum().nlargest(LARGE_PLACES)
+    places = score(updated["original"]).groupby("location")["wis"].agg(["sum", "size"])
+    is_regular = places["size"] >= REGULAR * places["size"].max()
+    before = places.loc[is_regular, "sum"].nlargest(LARGE_PLACES)
     after = score(updated["pretrained"]).groupby("location")["wis"].sum()
     place = (after[before.index] / before - typical["ratio"]).abs().idxmin()
 
