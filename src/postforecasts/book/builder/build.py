@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
@@ -19,10 +20,13 @@ from postforecasts.book.builder.prose import References
 from postforecasts.book.builder.schedule import Schedule
 from postforecasts.book.builder.scripts import Script, choose, find_scripts, with_values
 from postforecasts.book.data import DATASETS, load, load_versions, why_no_real_data
-from postforecasts.core.errors import DataUnavailableError, require_known
+from postforecasts.core.errors import DataUnavailableError, PostforecastsWarning, require_known
 from postforecasts.core.progress import thread_count
 from postforecasts.datasets.national import NATIONAL_SEASONS
 from postforecasts.datasets.project import project_root
+from postforecasts.datasets.simulate import simulate_hub, simulate_versions
+from postforecasts.methods import available_methods
+from postforecasts.scoring.of_methods import score_methods
 
 MOST_AT_ONCE = 3  # a chapter needs up to 2 GB
 Say = Callable[[str], None]
@@ -140,7 +144,17 @@ def _prepare_data(at_once: int) -> None:
     datasets += [name for name in DATASETS if name not in NATIONAL_SEASONS]
     # If memory runs out here, a chapter will meet that too, and say so.
     with suppress(BrokenExecutor), ProcessPoolExecutor(at_once, get_context("spawn")) as cleaners:
+        compiling = cleaners.submit(_compile)
         list(cleaners.map(_clean, datasets))
+        compiling.result()
+
+
+def _compile() -> None:
+    """Run each method once, or the first pages of a first build would all compile the same kernels."""
+    hub = simulate_hub(2, 14)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PostforecastsWarning)
+        score_methods(hub, available_methods(), versions=simulate_versions(hub), parallel=False)
 
 
 def _clean(dataset: str) -> None:
