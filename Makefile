@@ -42,5 +42,5 @@ book/headline.svg: book/index.py .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[book,dask,dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[book,dask,dev]"
 	touch $@
