@@ -229,7 +229,7 @@ assert hindsight[july].sum() > 0.9 * hindsight.sum()
 # A method can save much on a few large misses while it adds many small ones, and so improve WIS but not {term}`calibration`.
 # {numref}`fig-calibration` sets the claimed, or *nominal*, coverage against the observed one.
 
-# %% tags=["remove-input"]
+# %% tags=["hide-input"]
 three = ["cqr", "qsa_flexible_symmetric", "qsa_flexible"]
 parts = []
 for name, forecasts in datasets.items():

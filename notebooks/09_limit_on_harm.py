@@ -357,7 +357,12 @@ risks = [
     risk(old, new, original.columns.to_numpy(), max_harm)
     for old, new in zip(original.to_numpy(), issued.to_numpy(), strict=True)
 ]
+print(f"By hand: {sum(risks):.2f}. The package: {first.open_risk:.2f}.")
+
+# %% tags=["check", "active-py"]
 assert np.isclose(sum(risks), first.open_risk)
+
+# %% tags=["remove-input"]
 book.harm.account_chart(accounts)
 
 # %% [markdown] caption="fig-account"

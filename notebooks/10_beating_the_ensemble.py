@@ -283,7 +283,7 @@ book.Tabs(
 # season's result is the geometric mean over its targets, and a group's is that over its seasons.<study> On the test seasons,
 # only the two ensembles that use `pretrained` gain more than a few percent. The limit shrinks every large loss.</study>
 
-# %% tags=["remove-cell"]
+# %% tags=["hide-input"]
 KEY = ["group", "data", "method", "limited"]
 result = of_hub.set_index(KEY).sort_index()
 change = result.relative_change

@@ -27,6 +27,8 @@ def names(code):
                 used.add(name)
             case ast.Name(id=name) | ast.FunctionDef(name=name) | ast.ClassDef(name=name) | ast.arg(arg=name):
                 bound.add(name)
+            case ast.ExceptHandler(name=str(name)):
+                bound.add(name)
             case ast.alias():
                 bound.add((node.asname or node.name).partition(".")[0])
             case ast.Constant(value=str(text)):

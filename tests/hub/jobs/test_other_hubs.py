@@ -104,7 +104,7 @@ def test_the_error_says_why_the_reference_is_missing(tmp_path, cli):
     [
         (ROUNDS[-1], [0.9, 1, 1.2], "beyond the hub's limits (ash-one, share, 01,", [0.9, 1, 1]),
         (ROUNDS[-1], [0.9, 0.8, 0.95], "crossed quantiles (ash-one, share, 01,", [0.8, 0.9, 0.95]),
-        (ROUNDS[1], [89, 90, 91], f"about 90 times the outcomes (ash-one, {ROUNDS[1]})", [0.89, 0.9, 0.91]),
+        (ROUNDS[1], [89, 90, 91], f"about 90 times the outcomes (ash-one on {ROUNDS[1]})", [0.89, 0.9, 0.91]),
     ],
 )
 def test_adjust_warns_of_values_that_cannot_be_meant(tmp_path, made, values, said, written):

@@ -316,8 +316,8 @@ def test_a_new_models_file_equals_one_that_the_hub_accepted(tmp_path, renamed):
     top = TypedHub().save(tmp_path / "hub", renamed=renamed)
     hub, rows = open_hub(top), read(top).query("forecast_date == forecast_date.max()")
     arguments = hub.inventory, hub.reader.rules, hub.findings
-    with Output(tmp_path / "out", *arguments).opened() as add:
-        add(new_file(rows, "elm-two", *arguments))
+    with Output(tmp_path / "out", *arguments).opened() as writing:
+        writing.add(new_file(rows, "elm-two", *arguments))
     assert (tmp_path / "out" / LAST.replace("ash-one", "elm-two")).read_bytes() == (top / LAST).read_bytes()
     assert "Warning" not in str(hub.findings.report().notes)
 

@@ -181,4 +181,4 @@ def test_the_account_assumes_nothing_of_the_hubs_copies(hub_folder, tmp_path):
         hub_folder / IN_HUB,
         as_text(raw / NAME).replace({"output_type_id": {"0.5": "50"}}).to_csv(index=False),
     )
-    assert "no copy of your forecasts of 2031-03-17" in said(raw, hub=hub_folder)
+    assert "started afresh after 2031-03-17" in said(raw, hub=hub_folder)

@@ -23,7 +23,7 @@ from postforecasts.methods.pretrained.stored import shipped
 LEFT_ALONE = f"{FITTED_PREFIX}left_alone"
 UNLIMITED = (
     "Nothing limits the harm of pretrained, which made FluSight's ensemble about 10% worse in 2025-26. "
-    "The method guarded keeps a season's loss within 5%."
+    "The method guarded keeps a season's loss within 5%, unless outcomes are revised."
 )
 
 
