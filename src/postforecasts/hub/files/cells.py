@@ -18,6 +18,7 @@ from postforecasts.hub.files.sources import file_error
 #: Missing where a number or a date is expected. In a text column "NA" is Namibia.
 MISSING = frozenset({"", "na", "nan", "n/a", "<na>", "nat", "null", "none"})
 
+_BLANK = re.compile(r"[\s\0]")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234 could be a thousand or one and a bit
 _MARKED = re.compile(r"[+-]?[\d.,' ]*\d(e[+-]?\d+)?", re.ASCII)
@@ -40,7 +41,7 @@ def distinct(sheet: Sheet, index: int, trim: bool = True) -> tuple[list[str], In
             raise file_error(sheet.name, problem) from None
         values = encoded.dictionary.to_pylist()
         codes = encoded.indices.to_numpy()
-    if trim:
+    if trim and _may_need_trimming(values):
         values = [_trim(value) for value in values]
     return values, codes
 
@@ -65,6 +66,12 @@ def filled(sheet: Sheet, index: int) -> tuple[list[str], Ints]:
 
 def is_text(column: pa.Array) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+
+
+def _may_need_trimming(values: list[str]) -> bool:
+    """One look at them all, since a column of numbers has thousands of distinct values and needs none."""
+    together = "".join(values)
+    return not together.isascii() or bool(_BLANK.search(together))
 
 
 def _trim(value: str) -> str:
@@ -130,9 +137,16 @@ def _cast_numbers(sheet: Sheet, indices: list[int], decimal: str | None) -> dict
         is_typed = is_exact or pa.types.is_floating(column.type)
         if is_typed or (points_expected and not pa.types.is_temporal(column.type)):
             with suppress(pa.ArrowException):
-                exact = column if is_exact else column.cast(pa.string())  # a float32 0.025 means 0.025
+                exact = column if is_exact else _text_or_null(column)  # a float32 0.025 means 0.025
                 numbers[index] = exact.cast(pa.float64()).to_numpy(zero_copy_only=False)
     return numbers
+
+
+def _text_or_null(column: pa.Array) -> pa.Array:
+    """R writes a missing number as NA, and one of those should not send a whole column the slow way."""
+    text = column.cast(pa.string())
+    is_missing = pc.equal(text, "NA")
+    return pc.if_else(is_missing, None, text) if pc.any(is_missing).as_py() else text
 
 
 def decimal_mark_in_use(sheet: Sheet, indices: list[int], decimal: str | None) -> str:
