@@ -11,9 +11,8 @@ import numpy as np
 
 from postforecasts.core import table as tables
 from postforecasts.core.arrays import Bools, Floats, Ints, divide, kernel
-from postforecasts.core.columns import take_rows
 from postforecasts.core.errors import some
-from postforecasts.core.knowledge import Knowledge, Reports
+from postforecasts.core.knowledge import Knowledge, Reported
 from postforecasts.core.levels import centre
 from postforecasts.core.panel import Forecasts
 
@@ -77,21 +76,21 @@ class Doubts:
 def find_doubts(knowledge: list[Knowledge]) -> Doubts:
     """Judge each forecast by the outcomes as they stood on its forecast date, and by nothing later."""
     forecasts = knowledge[0].forecasts
-    rounds = _rounds(forecasts)
-    latest = np.full(len(rounds), np.nan)
-    latest_days = np.full(len(rounds), -np.inf)
-    restated = np.zeros(len(rounds), dtype=bool)
-    stopped = np.zeros(len(rounds), dtype=bool)
+    count = len(forecasts.outcomes)
+    latest = np.full(count, np.nan)
+    latest_days = np.full(count, -np.inf)
+    restated = np.zeros(count, dtype=bool)
+    stopped = np.zeros(count, dtype=bool)
     for known in knowledge:
         own = np.flatnonzero(known.members)
         if not len(own):
             continue
-        recent, row_of = _recent_outcomes(known, own, rounds[own])
+        recent, row_of = _recent_outcomes(known, own)
         latest[own] = recent.now[row_of, 0]
         latest_days[own] = recent.latest_days[row_of]
         restated[own] = _is_restated(recent)[row_of]
         stopped[own] = _has_stopped(recent)[row_of]
-    zeros = _is_round_of_zeros(forecasts, rounds, latest)
+    zeros = _is_round_of_zeros(forecasts, latest)
     return Doubts(forecasts, latest_days, unit_ratios(forecasts, latest), restated, stopped, zeros)
 
 
@@ -135,11 +134,8 @@ class _Recent(NamedTuple):
 
 
 def _rounds(forecasts: Forecasts) -> Ints:
-    """Every real-time run looks for doubts, so this groups only one forecast of each place, which is quicker."""
-    places = forecasts.series(("horizon",))
-    owner = [column for column in forecasts.series_columns if column not in ("location", "horizon")]
-    owner_of_place = tables.group_codes(take_rows(forecasts.keys, tables.first_rows(places), owner), owner)
-    return _pairs(owner_of_place[places], forecasts.origin_days)
+    """Every real-time run looks for doubts, and this is slow beside the rest. So it is called only where needed."""
+    return _pairs(forecasts.series(("location", "horizon")), forecasts.origin_days)
 
 
 def _pairs(numbers: Ints, days: Ints) -> Ints:
@@ -147,7 +143,7 @@ def _pairs(numbers: Ints, days: Ints) -> Ints:
     return tables.renumbered(numbers * (day_numbers.max() + 1) + day_numbers)
 
 
-def _recent_outcomes(known: Knowledge, own: Ints, rounds: Ints) -> tuple[_Recent, Ints]:
+def _recent_outcomes(known: Knowledge, own: Ints) -> tuple[_Recent, Ints]:
     """Also returns the row of each of these forecasts."""
     reports = known.reports
     row_of = _pairs(known.places[own], known.forecasts.origin_days[own])
@@ -161,7 +157,9 @@ def _recent_outcomes(known: Knowledge, own: Ints, rounds: Ints) -> tuple[_Recent
     standing = _standing(reports.places, reports.days, reports.published, places, stops, today)
     now = np.append(reports.values, np.nan)[standing]
     latest_days = np.append(reports.days, -np.inf)[standing[:, 0]]
-    before = _before_newest_version(reports, standing, places, rounds[first], today)
+    before = now  # final outcomes have one version
+    if isinstance(known, Reported):
+        before = _before_newest_version(known, standing, own[first])
     return _Recent(now, before, latest_days), row_of
 
 
@@ -181,15 +179,21 @@ def _standing(of_place: Ints, days: Ints, published: Ints, places: Ints, stops: 
     return standing
 
 
-def _before_newest_version(
-    reports: Reports, standing: Ints, places: Ints, rounds: Ints, today: Ints
-) -> Floats:
-    """At least a week back, since a hub may publish several versions between two rounds."""
+def _before_newest_version(known: Reported, standing: Ints, chosen: Ints) -> Floats:
+    """For these forecasts. At least a week back, since a hub may publish several versions between two rounds."""
+    reports = known.reports
+    places = known.places[chosen]
     long_ago = np.iinfo(np.int32).min
     published = np.append(reports.published, long_ago)[standing]
-    newest = np.full(rounds.max() + 1, long_ago, dtype=np.int64)
-    np.maximum.at(newest, rounds, published.max(axis=1))
-    then = np.minimum(newest[rounds] - 1, today - WEEK)
+    newest_of_place = published.max(axis=1)
+    then = known.forecasts.origin_days[chosen] - WEEK
+    if (
+        (long_ago < newest_of_place) & (newest_of_place <= then)
+    ).any():  # the round's newest version may be old
+        rounds = _rounds(known.forecasts)[chosen]
+        newest = np.full(rounds.max() + 1, long_ago, dtype=np.int64)
+        np.maximum.at(newest, rounds, newest_of_place)
+        then = np.minimum(newest[rounds] - 1, then)
 
     # Most outcomes have not been revised since, and need no look-up.
     before = np.append(reports.values, np.nan)[standing]
@@ -212,10 +216,13 @@ def _has_stopped(recent: _Recent) -> Bools:
     return stopped
 
 
-def _is_round_of_zeros(forecasts: Forecasts, rounds: Ints, latest: Floats) -> Bools:
-    is_above_zero = np.zeros(len(rounds), dtype=bool)
+def _is_round_of_zeros(forecasts: Forecasts, latest: Floats) -> Bools:
+    is_above_zero = np.zeros(len(latest), dtype=bool)
     for panel in forecasts.panels:
         is_above_zero[panel.forecasts] = panel.quantiles.any(axis=1)
+    if is_above_zero.all():
+        return ~is_above_zero
+    rounds = _rounds(forecasts)
     all_zero = np.bincount(rounds, is_above_zero) == 0
     some_outcome = np.bincount(rounds, latest > 0) > 0
     return (all_zero & some_outcome)[rounds]
