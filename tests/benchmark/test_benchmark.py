@@ -138,7 +138,7 @@ def test_a_method_and_its_limited_form_share_one_proposal(season):
 
     sums = score_seasons([season], both_ways(pf.by_round(counting)))
     free, limited = (own.wis.sum() / own.original_wis.sum() for _, own in sums.groupby("method", sort=False))
-    assert len(calls) == len(set(calls)) == 6 * 16
+    assert len(calls) == len(set(calls)) == 6 * 15
     assert limited < 1.1 and free > 2
 
 

@@ -44,7 +44,7 @@ def test_by_model_gives_the_rows_of_the_function(cli):
 
 def test_mistakes_are_named(cli, mine, tmp_path):
     for arguments, words in [
-        ([f"{mine}:broken"], ["calibrated", "2031-01-06", "nonsense"]),
+        ([f"{mine}:broken"], ["calibrated", "2031-01-13", "nonsense"]),
         (["--report", tmp_path / "report.pdf"], [".html"]),
         (["--seen", "itly"], ["italy"]),
         (["--max-harm", 0.05], ["Name a method"]),

@@ -29,13 +29,19 @@ def why_no_real_data(datasets: Iterable[str] = DATASETS) -> str | None:
 
 
 def stand_in(dataset: str) -> pd.DataFrame:
-    """In place of :func:`load_current_hub`. Like most national hubs, theirs are small and have seven levels."""
+    """In place of :func:`load_current_hub`. As on a real hub, some outcomes are older than the first round."""
+    table = _with_earlier_round(dataset)
+    return table[table["forecast_date"] > table["forecast_date"].min()].reset_index(drop=True)
+
+
+def stand_in_versions(dataset: str) -> pd.DataFrame:
+    return simulate_versions(_with_earlier_round(dataset), seed=DATASETS.index(dataset))
+
+
+def _with_earlier_round(dataset: str) -> pd.DataFrame:
+    """Like most national hubs, their stand-ins are small and have seven levels."""
     seed = DATASETS.index(dataset)
     if dataset in NATIONAL_SEASONS:
         table = simulate_hub(3, 16, horizons=(1, 2, 3), quantiles=SEVEN_LEVELS, seed=seed)
         return table.drop(columns="population")  # which would mark the values as rates
     return simulate_hub(4, 24, horizons=(1, 2, 3), seed=seed)
-
-
-def stand_in_versions(dataset: str) -> pd.DataFrame:
-    return simulate_versions(stand_in(dataset), seed=DATASETS.index(dataset))
