@@ -1,5 +1,7 @@
 """The ``postforecasts`` command."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -54,6 +56,9 @@ def overview(
 
 def main(arguments: list[str] | None = None) -> None:
     """Results go to standard output and messages to standard error. Bad input exits with status 1."""
+    # A command is short, and would spend a tenth of its time searching its libraries' objects for garbage.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)  # likewise as Python shuts down
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
