@@ -104,8 +104,8 @@ def _wrapped(text: str, indent: str = "") -> str:
 
 
 def report_html(summary: pd.DataFrame, seasons: list[Season], chart: Any) -> str:
-    from postforecasts.hub.commands.comparison_report import STYLE as COMMON_STYLE
-    from postforecasts.plots.embedding import chart_html, chart_script, chart_style
+    from postforecasts.hub.commands.comparison_report import web_page
+    from postforecasts.plots.embedding import chart_html
 
     tables = [_table_html(title, table) for title, table in _sections(summary, seasons)]
     body = ["<h1>The postforecasts benchmark</h1>"]
@@ -117,13 +117,7 @@ def report_html(summary: pd.DataFrame, seasons: list[Season], chart: Any) -> str
     body.append("</ul>")
     body += [f"<p>{escape(line)}</p>" for line in _notes(seasons)]
     body += [f"<h2>Every model</h2><p>{DOTS}</p>", chart_html(chart), *tables[:-1]]
-    script = chart_script().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>The postforecasts benchmark</title><style>{COMMON_STYLE}{STYLE}{chart_style()}</style></head>\n"
-        f"<body>{''.join(body)}<script>{script}</script></body></html>\n"
-    )
+    return web_page("The postforecasts benchmark", "".join(body), STYLE)
 
 
 def _table_html(title: str, table: pd.DataFrame) -> str:

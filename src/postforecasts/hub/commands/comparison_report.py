@@ -92,7 +92,7 @@ def report_html(comparison: Comparison, source: str, scale: str) -> str:
     if notes:
         body.append("<h2>Notes on the input</h2>")
         body.append(_list(notes))
-    return _page("Post-processing methods compared", "".join(body))
+    return web_page("Post-processing methods compared", "".join(body))
 
 
 def _charts(changes: pd.DataFrame) -> list[str]:
@@ -110,7 +110,8 @@ def _charts(changes: pd.DataFrame) -> list[str]:
     return [chart_html(chart) for chart in charts]
 
 
-def _page(title: str, body: str) -> str:
+def web_page(title: str, body: str, further_style: str = "") -> str:
+    """A page that needs no network. The title and the body are HTML, so users' text must be escaped already."""
     from postforecasts.plots.embedding import chart_script, chart_style
 
     # Either of these inside the script would end it early.
@@ -118,7 +119,7 @@ def _page(title: str, body: str) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{STYLE}{chart_style()}</style></head>\n"
+        f"<title>{title}</title><style>{STYLE}{further_style}{chart_style()}</style></head>\n"
         f"<body>{body}<script>{script}</script></body></html>\n"
     )
 
