@@ -1,9 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 
 ifneq ($(wildcard ../shared/data),)
 export POSTFORECASTS_MIRROR ?= $(abspath ../shared/data)
 endif
+
+# pip compiles nothing here, so Python must keep the bytecode of what it imports. Else each page compiles pandas anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: book test lint bench
 
@@ -40,7 +44,9 @@ bench: .venv/installed
 book/headline.svg: book/index.py .venv/installed
 	$(BIN)/python -c "import runpy; runpy.run_path('$<')['headline'].save('$@')"
 
+# The pip that comes with Python 3.11 takes half as long again as the pinned one.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[book,dask,dev]"
+	$(INSTALL) --upgrade pip
+	$(INSTALL) --editable ".[book,dask,dev]"
 	touch $@
