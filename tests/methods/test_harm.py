@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import postforecasts as pf
-from postforecasts.core.bounds import Bounds
+from postforecasts.core.bounds import Bounds, from_below
 from postforecasts.core.protocols import AS_REPORTED
 from postforecasts.crossval import unadjusted
 from postforecasts.methods.harm.account import Ledger, Open, open_risk, risk
 from postforecasts.methods.harm.guard import Issued, guard
 from postforecasts.methods.harm.seasons import Limit
+from postforecasts.methods.harm.spending import Proposal, spend
 
 pytestmark = pytest.mark.filterwarnings("ignore:Method .* passed over")
 LEVEL_SETS = [(0.5,), (0.9,), (0.25, 0.75), (0.1, 0.5, 0.6), (0.0, 0.3, 1.0), pf.HUB_LEVELS]
@@ -282,3 +283,26 @@ def test_a_past_round_that_went_out_unadjusted_is_its_own_original():
 
     assert sums(10.4) == pytest.approx([0.4, 0.4])
     assert sums(12.0) == pytest.approx([0, 2])
+
+
+@given(SEEDS, st.sampled_from([0, 1, 4]))
+def test_skipping_the_moves_of_a_median_that_stays_changes_nothing(seed, room):
+    rng = np.random.default_rng(seed)
+    levels = np.array([0.1, 0.5, 0.9])
+    medians = rng.uniform(50, 60, (8, 1))
+    original = medians + rng.uniform(1, 9, (8, 1)) * [-1, 0, 1]
+    proposed = medians + rng.uniform(1, 40, (8, 1)) * [-1, 0, 1]
+    proposed[rng.random(8) < 0.25] += 5
+    starts = 3 * np.arange(8)
+    waiting = Open(np.arange(8), np.array([0, 1, 3, 5, 8]), np.ones(4, dtype=bool))
+    is_new = rng.random(8) < 0.8
+
+    def issued(least_shift):
+        ledger = Ledger(starts, starts + 3, np.tile(levels, 8), original.ravel(), original.flatten())
+        proposal = Proposal.of(ledger, proposed.ravel(), from_below(8, 0))
+        proposal = proposal._replace(shifts=proposal.shifts + least_shift)
+        spend(ledger, proposal, waiting, is_new, float(room), 0.05)
+        return ledger.issued
+
+    # This shift changes only the last bit of a median, but makes the search try every move.
+    np.testing.assert_allclose(issued(0.0), issued(1e-300), rtol=1e-14)

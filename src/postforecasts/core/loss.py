@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from postforecasts.core.arrays import Floats, kernel
+from postforecasts.core.arrays import Floats, inner_kernel, kernel
 from postforecasts.core.errors import require
 
 
@@ -37,7 +37,7 @@ def _mean_pinball(quantiles: Floats, outcomes: Floats, levels: Floats) -> Floats
     return scores
 
 
-@kernel
+@inner_kernel
 def wis_of_one(levels: Floats, quantiles: Floats, outcome: float) -> float:
     total = 0.0
     for k in range(len(levels)):

@@ -25,6 +25,9 @@ STEPS = (0.0, 0.1, 0.3, 0.6, 1.0)
 MOVES = np.array([(median, spread) for median in STEPS for spread in STEPS])
 NO_MOVE = 0
 WHOLE_MOVE = len(MOVES) - 1
+EVERY_MOVE = np.arange(len(MOVES))
+#: Where the proposal keeps the median, as CQR and QSA do, the other moves only repeat these.
+MOVES_OF_SPREAD = np.append(np.flatnonzero(MOVES[:, 0] == 0), WHOLE_MOVE)
 PRICES = (1e-6, 1e6)
 HALVINGS = 24
 
@@ -127,12 +130,16 @@ def _cheapest_at(price: float, losses: Floats, risks: Floats) -> tuple[Ints, flo
 def _appraise(
     ledger: Ledger, proposal: Proposal, waiting: Open, is_new: Bools, max_harm: float
 ) -> tuple[Floats, Floats]:
-    """The new forecasts' expected WIS after each move, and the risk of their outcome, as (outcomes, moves)."""
+    """The new forecasts' expected WIS after each move, and the risk of their outcome, as (outcomes, moves).
+
+    A move that would repeat an earlier one is not tried, and has an infinite risk.
+    """
     losses = np.zeros((len(waiting.expected), len(MOVES)))
-    risks = np.empty((len(waiting.expected), len(MOVES)))
+    risks = np.full((len(waiting.expected), len(MOVES)), np.inf)
     for outcome in range(len(waiting.expected)):
         span = slice(waiting.offsets[outcome], waiting.offsets[outcome + 1])
         sharing = waiting.forecasts[span]
+        moves = EVERY_MOVE if _moves_a_median(proposal, sharing, is_new[span]) else MOVES_OF_SPREAD
         outcomes = outcomes_to_try(ledger, sharing)
         original_wis = np.zeros(len(outcomes))
         earlier_wis = np.zeros(len(outcomes))
@@ -141,10 +148,10 @@ def _appraise(
             own = slice(ledger.starts[forecast], ledger.stops[forecast])
             add_wis(original_wis, outcomes, ledger.levels[own], ledger.original[own])
             if is_new[span][number]:
-                _add_moves(ledger, proposal, forecast, outcomes, issued_wis, losses[outcome])
+                _add_moves(ledger, proposal, forecast, moves, outcomes, issued_wis, losses[outcome])
             else:
                 add_wis(earlier_wis, outcomes, ledger.levels[own], ledger.issued[own])
-        for move in range(len(MOVES)):
+        for move in moves:
             for j in range(len(outcomes)):
                 issued_wis[move, j] += earlier_wis[j]
             risks[outcome, move] = largest_excess(
@@ -153,9 +160,23 @@ def _appraise(
     return losses, risks
 
 
+@inner_kernel
+def _moves_a_median(proposal: Proposal, forecasts: Ints, is_new: Bools) -> bool:
+    for number in range(len(forecasts)):  # noqa: SIM110 (Numba has no generators here)
+        if is_new[number] and proposal.shifts[forecasts[number]] != 0:
+            return True
+    return False
+
+
 @kernel
 def _add_moves(
-    ledger: Ledger, proposal: Proposal, forecast: int, outcomes: Floats, scores: Floats, losses: Floats
+    ledger: Ledger,
+    proposal: Proposal,
+    forecast: int,
+    moves: Ints,
+    outcomes: Floats,
+    scores: Floats,
+    losses: Floats,
 ) -> None:
     """For each move of one forecast, add its WIS at the outcomes, and its expected WIS under the proposal."""
     own = slice(ledger.starts[forecast], ledger.stops[forecast])
@@ -170,7 +191,7 @@ def _add_moves(
         chances[k] = upper - lower
     original = ledger.original[own]
     proposed = proposal.quantiles[own]
-    for move in range(len(MOVES)):
+    for move in moves:
         _move(proposal, forecast, own, original, move, moved)
         add_wis(scores[move], outcomes, levels, moved)
         at_proposal[:] = 0.0
