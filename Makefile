@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: book test lint bench
 
-book: .venv/installed
+book: .venv/for-book
 	$(BIN)/postforecasts book $(ARGS)
 
 test: export POSTFORECASTS_OFFLINE = 1
@@ -41,12 +41,16 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/chapters.py
 
 # The README's chart is the front page's.
-book/headline.svg: book/index.py .venv/installed
+book/headline.svg: book/index.py .venv/for-book
 	$(BIN)/python -c "import runpy; runpy.run_path('$<')['headline'].save('$@')"
 
 # The pip that comes with Python 3.11 takes half as long again as the pinned one.
-.venv/installed: pyproject.toml constraints.txt
+.venv/for-book: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --upgrade pip
+	$(INSTALL) --editable ".[book]"
+	touch $@
+
+.venv/installed: .venv/for-book
 	$(INSTALL) --editable ".[book,dask,dev]"
 	touch $@
