@@ -1,6 +1,5 @@
 """The three data sets of the book, cleaned as their authors cleaned them."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -139,15 +138,21 @@ def _of_complete_models_and_countries(rows: pd.DataFrame) -> pd.Series:
     return rows["model"].isin(models) & rows["location"].isin(countries)
 
 
-def _clean_course(*files: Path) -> tuple[pd.DataFrame, Steps]:
+def _numbers_in(file: Path) -> pd.DataFrame:
+    """The numeric columns of the one data frame in an R file. Converting its text would take longer than these."""
     import rdata
 
+    frame, _ = rdata.parser.parse_file(file).object.value
+    names = rdata.conversion.convert_attrs(frame, rdata.conversion.convert)["names"]
+    columns = {name: column.value for name, column in zip(names, frame.value, strict=True)}
+    return pd.DataFrame({name: values for name, values in columns.items() if isinstance(values, np.ndarray)})
+
+
+def _clean_course(*files: Path) -> tuple[pd.DataFrame, Steps]:
     onsets = pd.read_csv(data_file("course-onsets.csv"), index_col="day")["onsets"]
     parts = []
     for file in files:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Missing constructor")  # a tibble reads fine as a data frame
-            draws = rdata.read_rda(file)[file.stem]
+        draws = _numbers_in(file)
         whole = draws[["horizon", "target_day", "day", ".draw"]].astype(np.int64)
         columns = {
             "model": COURSE_MODELS[file.stem.removesuffix("_forecasts")],
