@@ -24,9 +24,6 @@ from postforecasts import book
 
 # %% tags=["remove-cell"]
 book.show_charts_offline()
-import warnings
-
-warnings.filterwarnings("ignore", "`versions` has no", pf.PostforecastsWarning)
 
 # %% [markdown]
 # ## What a method gets
@@ -48,7 +45,9 @@ warnings.filterwarnings("ignore", "`versions` has no", pf.PostforecastsWarning)
 #   NaN where there was no report yet. In the first round it is empty.
 #
 # The function returns **one number for each row of `forecasts`**: a Series with that table's index, or an array in the
-# order of its rows. So if you sort the rows, do not reset their index: your numbers would land on other forecasts. The tables are copies, so you may change them, and none holds anything from after that day.
+# order of its rows. So if you sort the rows, do not reset their index: your numbers would land on other forecasts. The
+# package warns when that seems to have happened, but cannot always tell. The tables are copies, so you may change them, and
+# none holds anything from after that day.
 #
 # ## Ten lines
 #

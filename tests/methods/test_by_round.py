@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -195,6 +196,51 @@ def test_a_failure_names_the_model_and_the_round(answer, message):
     was_raised = message.startswith(("KeyError", "SystemExit"))
     assert isinstance(caught.value.__cause__, KeyError | SystemExit) == was_raised
     assert ("in mine" in pickle.loads(pickle.dumps(caught.value)).trace) == was_raised
+
+
+@pytest.mark.parametrize("answer", [lambda rows: rows["true_value"], lambda rows: rows.true_value])
+def test_a_column_that_is_missing_is_told_with_those_there_are(answer):
+    def mine(forecasts, outcomes, past):
+        del forecasts["horizon"]
+        return answer(forecasts)
+
+    with pytest.raises(pf.MethodError) as caught:
+        pf.update_predictions(HUB, pf.by_round(mine))
+    assert f"`forecasts` has the columns {', '.join(ROW)}. `past` has those and true_value." in str(
+        caught.value
+    )
+    assert "`outcomes` has location, target_type, target_end_date, true_value." in str(caught.value)
+
+
+@pytest.mark.parametrize("column", ["quantile", "horizon", "prediction", "target_type"])
+def test_numbers_that_lost_their_rows_get_a_warning(column):
+    def mine(forecasts, outcomes, past):
+        if forecasts.model[0] == "narrow":
+            forecasts = forecasts.sort_values(column, ignore_index=True)
+        return 1.1 * forecasts.prediction
+
+    with pytest.warns(pf.PostforecastsWarning, match="wrong order: in most rounds of narrow, they"):
+        pf.update_predictions(HUB, pf.by_round(mine))
+
+
+def latest_report(forecasts, outcomes):
+    return forecasts.join(outcomes.groupby(PLACE).true_value.last(), on=PLACE).true_value.fillna(0)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda rows, _: rows.sort_values("quantile").prediction,
+        lambda rows, _: rows.prediction * 100,
+        lambda rows, _: rows.prediction * 0,
+        lambda rows, outcomes: latest_report(rows, outcomes) * (0.5 + rows["quantile"]),
+    ],
+)
+def test_a_bold_method_is_not_taken_for_one_that_lost_its_rows(answer):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Method")
+        result = pf.update_predictions(HUB, pf.by_round(lambda rows, known, _: answer(rows, known), "mine"))
+    assert len(result["mine"]) == len(HUB)
 
 
 def test_the_two_kinds_of_function_are_told_apart():

@@ -1,5 +1,6 @@
 """A user's function of three long tables, called once for each model and round."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import RLock
@@ -9,17 +10,21 @@ import numpy as np
 import pandas as pd
 
 from postforecasts.core.arrays import Bools, Floats
-from postforecasts.core.errors import require, some
+from postforecasts.core.errors import require, some, warn
 from postforecasts.core.knowledge import Knowledge
 from postforecasts.core.progress import track
 from postforecasts.methods.method import Method
 from postforecasts.methods.own.errors import FAILURES, MethodError, failure, takes
-from postforecasts.methods.own.rounds import ModelRounds, models_rounds, report_spans
+from postforecasts.methods.own.rounds import ModelRounds, Round, models_rounds, report_spans
 
 RoundFunction = Callable[[pd.DataFrame, pd.DataFrame, pd.DataFrame], Any]
 
 #: A lock for each function. Jobs run side by side, and one that remembers its rounds must not get two runs mixed.
 _TURNS: dict[int, Any] = {}
+#: A round's answer seems to be for other rows if it misses its own by this share of the originals' spread,
+FAR = 0.5
+#: and in another order would be this many times closer.
+CLOSER = 3
 
 
 def by_round(function: RoundFunction, name: str | None = None) -> Method:
@@ -39,9 +44,10 @@ def by_round(function: RoundFunction, name: str | None = None) -> Method:
     - ``past`` has the model's rows from earlier rounds, unadjusted, with ``true_value`` as it stood, or NaN.
 
     A Series is matched to the rows by the index of ``forecasts``, so the function may sort or group them. A list or an
-    array must be in the order in which the rows came. The result is then sorted, clipped and held to ``max_harm``
-    like any method's. It has no :class:`Options`, and ``min_history`` does not hold it back. It always runs in real
-    time, with a warning under ``one_step``.
+    array must be in the order in which the rows came, and so must a Series whose index was reset. You get a warning
+    if most of a model's rounds seem to be in another order. The result is then sorted, clipped and held to
+    ``max_harm`` like any method's. It has no :class:`Options`, and ``min_history`` does not hold it back. It always
+    runs in real time, with a warning under ``one_step``.
 
     A model's rounds come in order of date, one at a time. A weekly :func:`adjust_submission` goes through the earlier
     ones too, so that a function that remembers them gives the same live as in a replay. Keep such a memory for each
@@ -96,21 +102,38 @@ class ByRound(Method):
         calls.sort(key=lambda call: call[0])
 
         predictions = forecasts.predictions.copy()
+        misplaced = defaultdict(list)
         with _TURNS.setdefault(id(self.fit), RLock()):
             for day, rounds in track(calls, len(calls), self.name if verbose else None):
-                predictions[rounds.rows_on(day)] = self._one_round(rounds, day)
+                rows = rounds.rows_on(day)
+                predictions[rows] = self._one_round(rounds, day)
+                misplaced[rounds.model].append(
+                    _seems_misplaced(predictions[rows], forecasts.predictions[rows])
+                )
+        self._warn_of_order(misplaced)
         return predictions
 
+    def _warn_of_order(self, misplaced: dict[str, list[bool]]) -> None:
+        """One odd round may be the method's own doing, but a mistake in its code shows in most."""
+        models = [model for model, rounds in misplaced.items() if 2 * sum(rounds) > len(rounds)]
+        if models:
+            warn(
+                f"Method {self.name!r} may return its numbers in the wrong order: in most rounds of {some(models)}, "
+                "they fit other rows far better than their own. They were used as they came. If the function sorts "
+                "`forecasts`, return a Series that keeps that table's index; `reset_index` and `merge` lose it."
+            )
+
     def _one_round(self, rounds: ModelRounds, day: int) -> Floats:
-        forecasts, outcomes, past = rounds.tables_on(day)
-        n_rows = len(forecasts)
-        is_dated = forecasts["forecast_date"].dtype.kind == "M"
+        tables = rounds.tables_on(day)
+        n_rows = len(tables.forecasts)
+        is_dated = tables.forecasts["forecast_date"].dtype.kind == "M"
         date = np.datetime64(day, "D") if is_dated else f"day {day}"
         failed = f"Method {self.name!r} failed for {rounds.model} in the round of {date}"
         try:
-            result = self.fit(forecasts, outcomes, past)
+            result = self.fit(*tables)
         except FAILURES as error:
-            raise failure(failed, error) from error
+            hint = _columns_of(rounds.tables_on(day)) if _may_lack_a_column(error) else ""
+            raise failure(failed, error, hint) from error
 
         values = _as_numbers(result, n_rows, failed)
         bad = np.flatnonzero(~np.isfinite(values))
@@ -122,6 +145,29 @@ class ByRound(Method):
                 "Where it has nothing to go on, as in a first round, return the prediction as it came."
             )
         return values
+
+
+def _may_lack_a_column(error: BaseException) -> bool:
+    if isinstance(error, AttributeError):
+        return isinstance(error.obj, pd.DataFrame)
+    return isinstance(error, KeyError)
+
+
+def _columns_of(tables: Round) -> str:
+    return (
+        f"`forecasts` has the columns {', '.join(tables.forecasts)}. `past` has those and true_value. "
+        f"`outcomes` has {', '.join(tables.outcomes)}."
+    )
+
+
+def _seems_misplaced(answer: Floats, originals: Floats) -> bool:
+    """Whether the answer is much like the originals, but only in another order."""
+    answer = np.cbrt(answer)  # so that the largest place does not decide alone
+    originals = np.cbrt(originals)
+    spread = np.abs(originals - originals.mean()).mean()
+    as_given = np.abs(answer - originals).mean()
+    at_best = np.abs(np.sort(answer) - np.sort(originals)).mean()
+    return bool(as_given > FAR * spread and as_given > CLOSER * at_best)
 
 
 def _as_numbers(result: Any, n_rows: int, failed: str) -> Floats:

@@ -17,12 +17,14 @@ class MethodError(PostforecastsError):
     trace = ""
 
 
-def failure(what: str, cause: BaseException) -> MethodError:
+def failure(what: str, cause: BaseException, hint: str = "") -> MethodError:
     """The error for an exception in the user's code. Its trace starts where that code does."""
     own_frames = cause.__traceback__
     while own_frames and own_frames.tb_frame.f_globals.get("__name__", "").startswith("postforecasts."):
         own_frames = own_frames.tb_next
     problem = f"{type(cause).__name__}: {cause}".removesuffix(": ")
+    if hint:
+        problem += f". {hint}"
     error = MethodError(f"{what}: {problem}")
     error.trace = "".join(traceback.format_exception(type(cause), cause, own_frames)).rstrip()
     return error
