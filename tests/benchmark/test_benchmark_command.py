@@ -26,6 +26,7 @@ def test_the_table_sets_a_method_beside_the_rivals(cli, mine):
     assert status == 0 and first_words[0] == "SIMULATED"
     assert first_words[4:9] == ["double", "auto", "pretrained", "guarded", "original"]
     assert "double under a limit of 5%" in out and "revisions" in out
+    assert "double (5% limit)" in out
 
 
 def test_csv_holds_the_figures_and_nothing_that_a_method_prints(cli, mine):

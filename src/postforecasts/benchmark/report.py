@@ -60,11 +60,18 @@ def ratio_text(ratio: float, digits: int = 3) -> str:
 
 
 def _with_interval(ratio: float, lower: float, upper: float) -> str:
-    """A method that ran away, or changed nothing, has no interval worth showing."""
+    """A method that ran away, or changed nothing, has no interval worth showing.
+
+    An end that is close to 1 needs a third digit, to show on which side it lies.
+
+    >>> _with_interval(0.93, 0.881, 0.979), _with_interval(0.93, 0.881, 0.997)
+    ('0.930 (0.88–0.98)', '0.930 (0.881–0.997)')
+    """
     has_interval = lower < upper < 1000
     if not has_interval:
         return ratio_text(ratio)
-    return f"{ratio_text(ratio)} ({ratio_text(lower, 2)}–{ratio_text(upper, 2)})"
+    digits = 3 if 1 in (round(lower, 2), round(upper, 2)) else 2
+    return f"{ratio_text(ratio)} ({ratio_text(lower, digits)}–{ratio_text(upper, digits)})"
 
 
 def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +138,15 @@ def _sections(summary: pd.DataFrame, seasons: list[Season]) -> Iterator[tuple[st
         titles[ALL] = f"All {len(seasons)} seasons"
     for name, title in titles.items():
         rows = summary[summary["season"] == name]
+        rows = rows.assign(method=list(map(_with_limit, rows["method"], rows["max_harm"])))
         yield f"{title}: {rows['models'].max()} models and targets", readable_summary(rows)
+
+
+def _with_limit(method: str, max_harm: float) -> str:
+    """So that a table of a user's method under a limit is not taken for one without."""
+    if method in RIVALS or np.isnan(max_harm):
+        return method
+    return f"{method} ({100 * max_harm:g}% limit)"
 
 
 def _verdicts(summary: pd.DataFrame, seasons: list[Season]) -> list[str]:
