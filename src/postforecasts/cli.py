@@ -12,6 +12,7 @@ from postforecasts import __version__
 from postforecasts.benchmark.command import benchmark
 from postforecasts.book.commands import pretraining, study
 from postforecasts.core.errors import PostforecastsError
+from postforecasts.core.progress import collect_garbage_seldom
 from postforecasts.hub.commands import adjust, compare, ensemble, score
 from postforecasts.hub.commands.options import say
 from postforecasts.hub.files.sources import FileError
@@ -56,9 +57,8 @@ def overview(
 
 def main(arguments: list[str] | None = None) -> None:
     """Results go to standard output and messages to standard error. Bad input exits with status 1."""
-    # A command is short, and would spend a tenth of its time searching its libraries' objects for garbage.
-    gc.set_threshold(20_000)
-    atexit.register(gc.freeze)  # likewise as Python shuts down
+    collect_garbage_seldom()
+    atexit.register(gc.freeze)  # and not at all as Python shuts down
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -1,5 +1,7 @@
 """The benchmark's figures, against the public functions and sums done by hand."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,6 +142,15 @@ def test_a_method_and_its_limited_form_share_one_proposal(season):
     free, limited = (own.wis.sum() / own.original_wis.sum() for _, own in sums.groupby("method", sort=False))
     assert len(calls) == len(set(calls)) == 6 * 15
     assert limited < 1.1 and free > 2
+
+
+def test_a_gap_in_a_seasons_versions_is_no_warning_to_the_author_of_a_method(season):
+    table, versions = season.load()
+    with_gap = Season("gap", "", lambda: (table, versions[versions.location != versions.location.iloc[0]]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pf.PostforecastsWarning)
+        sums = score_seasons([with_gap], [pf.by_round(lambda rows, *_: rows.prediction)])
+    assert sums.wis.equals(sums.original_wis)
 
 
 def test_the_rivals_keep_their_own_limits_and_names():

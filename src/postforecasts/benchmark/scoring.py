@@ -2,10 +2,9 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from multiprocessing import get_context
 
 import pandas as pd
 
@@ -14,7 +13,7 @@ from postforecasts.benchmark.of_ensembles import Ensemble, EnsembleTrial
 from postforecasts.benchmark.of_methods import MethodTrial, as_reported, proposer
 from postforecasts.benchmark.seasons import Season
 from postforecasts.core.errors import PostforecastsWarning, require
-from postforecasts.core.progress import thread_count, track
+from postforecasts.core.progress import process_pool, thread_count, track
 from postforecasts.methods import Method
 from postforecasts.methods.harm.seasons import MAX_HARM, Limit
 
@@ -41,7 +40,7 @@ def score_seasons(seasons: Iterable[Season], entries: Iterable[Entry], verbose: 
 def score_in_processes(jobs: Iterable[tuple[Season, list[Entry]]]) -> pd.DataFrame:
     """The same with each season's own entries, which must be built in, on two cores. Put the largest seasons first."""
     workers = min(thread_count(True), MOST_PROCESSES)
-    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+    with process_pool(workers) as pool:
         started = [pool.submit(score_seasons, [season], entries) for season, entries in jobs]
         return pd.concat([job.result() for job in started], ignore_index=True)
 
@@ -66,12 +65,18 @@ def _stored_or_new(key: str | None, trials: "_Trials", entry: Entry) -> pd.DataF
         return trials.sums(entry)
     sums = cache.read(key)
     if sums is None:
-        # Nobody can act on a warning about our own methods on the pinned data, and the cache would not repeat it.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PostforecastsWarning)
+        with _quietly():
             sums = trials.sums(entry)
         cache.write(key, sums)
     return sums
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Nobody can act on a warning about the pinned data or our own methods, and the cache would not repeat it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PostforecastsWarning)
+        yield
 
 
 class _Trials:
@@ -85,11 +90,13 @@ class _Trials:
         if isinstance(entry, Ensemble):
             if not isinstance(self._trial, EnsembleTrial):
                 self._trial = None  # two at once would double the memory
-                self._trial = EnsembleTrial(self._season, *self._load())
+                with _quietly():
+                    self._trial = EnsembleTrial(self._season, *self._load())
             return self._trial.sums(entry)
         if not isinstance(self._trial, MethodTrial):
             self._trial = None
-            self._trial = MethodTrial(as_reported(*self._load(), self._season.floor))
+            with _quietly():
+                self._trial = MethodTrial(as_reported(*self._load(), self._season.floor))
         return self._trial.sums(entry)
 
     def _load(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:

@@ -1,5 +1,6 @@
 """How a chapter's charts, tables and numbers are shown, in the build and in JupyterLab."""
 
+import gc
 import html
 import itertools
 import json
@@ -12,6 +13,7 @@ import pandas as pd
 import vl_convert
 
 from postforecasts.core.formatting import as_text, percent, share, verdict, verdict_interval
+from postforecasts.core.progress import collect_garbage_seldom
 from postforecasts.plots.embedding import VEGA_LITE, chart_html
 from postforecasts.plots.style import NAMES, VERBATIM, readable, title_of
 
@@ -89,6 +91,8 @@ def capture_for_page() -> None:
 
     global _building
     _building = True
+    collect_garbage_seldom()
+    gc.freeze()  # the libraries that are loaded by now will never be garbage
     shell: Any = get_ipython()
     formatter = shell.display_formatter.mimebundle_formatter
     formatter.for_type(alt.TopLevelMixin, lambda chart: {CHART: chart_html(chart)})

@@ -1,8 +1,10 @@
-"""Running pieces of work on threads, with a progress bar on standard error."""
+"""Running pieces of work on threads or in processes, with a progress bar on standard error."""
 
+import gc
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -16,6 +18,16 @@ def thread_count(parallel: bool | int) -> int:
     if hasattr(os, "sched_getaffinity"):  # a container may be given fewer cores than the machine has
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def collect_garbage_seldom() -> None:
+    """For a process of our own, which would spend up to a tenth of its time searching its libraries' objects."""
+    gc.set_threshold(20_000)
+
+
+def process_pool(workers: int) -> ProcessPoolExecutor:
+    """New interpreters, since a fork of a process that has threads can hang."""
+    return ProcessPoolExecutor(workers, get_context("spawn"), initializer=collect_garbage_seldom)
 
 
 def track(items: Iterable[Item], total: int, description: str | None) -> Iterator[Item]:

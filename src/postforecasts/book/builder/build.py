@@ -4,9 +4,8 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from postforecasts.book.builder.schedule import Schedule
 from postforecasts.book.builder.scripts import Script, choose, find_scripts, with_values
 from postforecasts.book.data import DATASETS, load, load_versions, why_no_real_data
 from postforecasts.core.errors import DataUnavailableError, PostforecastsWarning, require_known
-from postforecasts.core.progress import thread_count
+from postforecasts.core.progress import process_pool, thread_count
 from postforecasts.datasets.national import NATIONAL_SEASONS
 from postforecasts.datasets.project import project_root
 from postforecasts.datasets.simulate import simulate_hub, simulate_versions
@@ -143,7 +142,7 @@ def _prepare_data(at_once: int) -> None:
     datasets = list(season_of_hub.values())
     datasets += [name for name in DATASETS if name not in NATIONAL_SEASONS]
     # If memory runs out here, a chapter will meet that too, and say so.
-    with suppress(BrokenExecutor), ProcessPoolExecutor(at_once, get_context("spawn")) as cleaners:
+    with suppress(BrokenExecutor), process_pool(at_once) as cleaners:
         compiling = cleaners.submit(_compile)
         list(cleaners.map(_clean, datasets))
         compiling.result()

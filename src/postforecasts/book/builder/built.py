@@ -20,7 +20,10 @@ class Page:
 
     @classmethod
     def read(cls, path: Path) -> "Page":
-        text = path.read_text(encoding="utf-8")
+        page = path.read_text(encoding="utf-8")
+        text = page[
+            page.index('<article class="bd-article"') : page.rindex("</article>")
+        ]  # without the menus
         charts = _CHART.findall(text)
         numbers = iter(range(len(charts)))
         without_charts = _CHART.sub(lambda _: f"<pf-chart>{next(numbers)}</pf-chart>", text)
