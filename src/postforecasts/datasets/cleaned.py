@@ -4,12 +4,14 @@ import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from postforecasts.core.arrays import offsets_of
 from postforecasts.datasets.pinned import cache_folder
 from postforecasts.datasets.project import PACKAGE, data_file, source_files
 from postforecasts.hub.files.writing import replacing
@@ -49,9 +51,16 @@ def cleaned(
     steps = json.loads(stored.schema.metadata[b"steps"])
     if STUDY_ROWS in stored.column_names:
         if complete:
-            stored = stored.filter(stored[STUDY_ROWS])
+            stored = _study_rows(stored)
         stored = stored.drop_columns(STUDY_ROWS)
     return stored.combine_chunks().to_pandas(), steps
+
+
+def _study_rows(table: pa.Table) -> pa.Table:
+    """They come in long runs, which are several times faster to slice than to filter."""
+    marked = table[STUDY_ROWS].to_numpy()
+    runs = [table[start:stop] for start, stop in pairwise(offsets_of(marked)) if marked[start]]
+    return pa.concat_tables([table[:0], *runs])
 
 
 def _keep(table: pa.Table, cached: Path, dataset: str) -> None:

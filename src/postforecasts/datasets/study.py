@@ -1,5 +1,8 @@
 """The three data sets of the book, cleaned as their authors cleaned them."""
 
+import bz2
+import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,6 +18,8 @@ from postforecasts.datasets.project import data_file
 from postforecasts.hub.opening import open_hub, read_all
 
 COURSE_MODELS = {"rw": "Random walk", "stat": "More statistical", "mech": "More mechanistic"}
+#: In R's binary format, a vector of texts that are all the same: its type, its length, and one text over and over.
+_CONSTANT_TEXT = re.compile(rb"(\0\0\0\x10).{4}(\0\x04\0\x09\0\0\0.[\w ]+)\2{1000,}+", re.DOTALL)
 
 
 def load_uk(complete: bool = True) -> pd.DataFrame:
@@ -139,11 +144,20 @@ def _of_complete_models_and_countries(rows: pd.DataFrame) -> pd.Series:
 
 
 def _numbers_in(file: Path) -> pd.DataFrame:
-    """The numeric columns of the one data frame in an R file. Converting its text would take longer than these."""
+    """The numeric columns of the one data frame in a file of the course.
+
+    Two columns only repeat a text. They are emptied first, since rdata would spend ten seconds on them.
+    """
     import rdata
 
-    frame, _ = rdata.parser.parse_file(file).object.value
-    names = rdata.conversion.convert_attrs(frame, rdata.conversion.convert)["names"]
+    whole = bz2.decompress(file.read_bytes())
+    without_text = _CONSTANT_TEXT.sub(lambda column: column[1] + bytes(4), whole)
+    frame, _ = rdata.parser.parse_data(without_text, extension=file.suffix).object.value
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Missing constructor"
+        )  # for a tibble's attributes, which we do not use
+        names = rdata.conversion.convert_attrs(frame, rdata.conversion.convert)["names"]
     columns = {name: column.value for name, column in zip(names, frame.value, strict=True)}
     return pd.DataFrame({name: values for name, values in columns.items() if isinstance(values, np.ndarray)})
 
