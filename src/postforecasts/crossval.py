@@ -24,6 +24,7 @@ from postforecasts.core.protocols import Protocol
 from postforecasts.core.table import LEARNT_FROM, as_frame, parameter_columns, require_columns, select
 from postforecasts.methods import STUDY_METHODS, Method, MethodLike, resolve
 from postforecasts.methods.harm.guard import Issued, guard
+from postforecasts.methods.harm.seasons import Limit
 from postforecasts.methods.own.by_forecast import ByForecast
 from postforecasts.methods.own.by_round import ByRound
 from postforecasts.methods.pretrained.method import UNLIMITED, is_unlimited
@@ -70,10 +71,16 @@ class Loop:
         proposals = self.propose(method)
         if method.limit is not None:
             bounds = bounds or from_below(len(self.forecasts.outcomes), self.lower_limit)
-            return guard(self.forecasts, proposals, self._real_time(), method.limit, bounds, issued)
+            return self.limited(proposals, method.limit, bounds, issued)
         if bounds is not None:
             return [bounds.apply(panel) for panel in proposals]
         return proposals
+
+    def limited(
+        self, proposals: list[Panel], limit: Limit, bounds: Bounds, issued: Issued | None = None
+    ) -> list[Panel]:
+        """The proposals, held back as far as the limit on harm needs."""
+        return guard(self.forecasts, proposals, self._real_time(), limit, bounds, issued)
 
     def propose(self, method: Method) -> list[Panel]:
         """The method's forecasts before any limit on harm."""

@@ -144,6 +144,17 @@ def test_a_method_and_its_limited_form_share_one_proposal(season):
     assert limited < 1.1 and free > 2
 
 
+def test_methods_that_share_their_rounds_score_as_they_do_alone(season):
+    limits = [("cqr", 0.05, "08-01"), ("qsa_uniform", 0.01, "08-01"), ("cqr", 0.01, "03-01")]
+    methods = [
+        pf.configure(method, f"{method} {limit} {start}", max_harm=limit, season_start=start)
+        for method, limit, start in limits
+    ]
+    uncached = Season("own", "", lambda: season.load())
+    alone = pd.concat([score_seasons([uncached], [method]) for method in methods], ignore_index=True)
+    pd.testing.assert_frame_equal(score_seasons([uncached], methods), alone)
+
+
 def test_a_gap_in_a_seasons_versions_is_no_warning_to_the_author_of_a_method(season):
     table, versions = season.load()
     with_gap = Season("gap", "", lambda: (table, versions[versions.location != versions.location.iloc[0]]))

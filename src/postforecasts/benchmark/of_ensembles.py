@@ -20,7 +20,6 @@ from postforecasts.ensembles.cube import Cube, side_by_side
 from postforecasts.ensembles.of_models import as_table
 from postforecasts.ensembles.reference import averaged_with, proposals_of, reference_of
 from postforecasts.methods import configure
-from postforecasts.methods.harm.guard import guard
 from postforecasts.methods.harm.seasons import Limit
 
 #: Gives quantiles (tasks, levels), with NaN where the reference is to stand. A ``Recipe`` is such a function,
@@ -67,7 +66,7 @@ class EnsembleTrial:
         bounds = from_below(len(self._reference.outcomes), self._season.floor)
         panels = [bounds.apply(panel) for panel in self._proposals(ensemble.combine)]
         if ensemble.limit is not None:
-            panels = guard(self._reference, panels, self._loop_of_reference.knowledge, ensemble.limit, bounds)
+            panels = self._loop_of_reference.limited(panels, ensemble.limit, bounds)
         return self._scorer.sums(panels)
 
     def _proposals(self, combine: Combine) -> list[Panel]:

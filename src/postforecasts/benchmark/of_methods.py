@@ -6,10 +6,14 @@ import pandas as pd
 
 from postforecasts.benchmark.sums import Scorer
 from postforecasts.core.batch import Adjustment, Batch
+from postforecasts.core.bounds import Bounds
 from postforecasts.core.panel import Panel
 from postforecasts.core.protocols import AS_REPORTED
 from postforecasts.crossval import Loop, unadjusted
 from postforecasts.methods import Method
+from postforecasts.methods.harm.guard import Issued, guard, replayed_rounds
+from postforecasts.methods.harm.rounds import Round
+from postforecasts.methods.harm.seasons import Limit
 from postforecasts.methods.options import Options
 
 
@@ -28,15 +32,29 @@ def proposer(method: Method) -> Method:
 
 @dataclass
 class SharingLoop(Loop):
-    """Keeps its last proposal, so that a method and its limited forms propose once if they run in a row."""
+    """Keeps its last proposal, so that a method and its limited forms propose once if they run in a row.
+
+    It also keeps what each round has to count under a limit, which is the same for every method.
+    """
 
     _last: tuple[Method, list[Panel]] | None = field(default=None, init=False)
+    _rounds: dict[str, list[Round]] = field(default_factory=dict, init=False)  # by the start of the season
 
     def propose(self, method: Method) -> list[Panel]:
         if self._last is None or self._last[0] != proposer(method):
             self._last = None  # frees the memory for the next
             self._last = proposer(method), super().propose(method)
         return self._last[1]
+
+    def limited(
+        self, proposals: list[Panel], limit: Limit, bounds: Bounds, issued: Issued | None = None
+    ) -> list[Panel]:
+        if issued is not None:
+            return super().limited(proposals, limit, bounds, issued)
+        if limit.season_start not in self._rounds:
+            self._rounds[limit.season_start] = replayed_rounds(self.knowledge, limit)
+        rounds = self._rounds[limit.season_start]
+        return guard(self.forecasts, proposals, self.knowledge, limit, bounds, rounds=rounds)
 
 
 def as_reported(table: pd.DataFrame, versions: pd.DataFrame | None, floor: float | None) -> Loop:
