@@ -16,7 +16,7 @@ from postforecasts.ensembles.combining import Recipe
 from postforecasts.hub.jobs.ensemble import EnsembleJob
 from postforecasts.hub.jobs.known_outcomes import KnownOutcomes
 from postforecasts.hub.jobs.members import Lineup
-from postforecasts.methods.harm import guard
+from postforecasts.methods.harm import rounds
 from postforecasts.methods.harm.seasons import Limit
 
 pytestmark = pytest.mark.filterwarnings("ignore::postforecasts.PostforecastsWarning")
@@ -164,7 +164,7 @@ def test_a_season_begun_with_single_risks_keeps_its_limit(tmp_path, monkeypatch)
     clone = Clone(season, MODEL)
     unadjusted = tmp_path / "unadjusted"
     unadjusted.mkdir()
-    monkeypatch.setattr(guard, "shared_outcomes", lambda forecasts: np.arange(len(forecasts.outcomes)))
+    monkeypatch.setattr(rounds, "shared_outcomes", lambda forecasts: np.arange(len(forecasts.outcomes)))
     record = None
     for week, day in enumerate(season.days):
         if week == WEEKS // 2:
