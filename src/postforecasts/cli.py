@@ -4,14 +4,17 @@ import atexit
 import gc
 import os
 import sys
-from typing import Annotated
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 import typer
 
 from postforecasts import __version__
 from postforecasts.benchmark.command import benchmark
 from postforecasts.book.commands import pretraining, study
-from postforecasts.core.errors import PostforecastsError
+from postforecasts.core.errors import PostforecastsError, PostforecastsWarning
 from postforecasts.core.progress import collect_garbage_seldom
 from postforecasts.hub.commands import adjust, compare, ensemble, score
 from postforecasts.hub.commands.options import say
@@ -55,6 +58,24 @@ def overview(
     """Score, compare and adjust quantile forecasts of epidemics, and build the book about it."""
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Ours are for the user of a command, to whom a file and line of Python mean nothing."""
+    as_python_does = warnings.showwarning
+    said = set()  # a job may go through a season twice
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, PostforecastsWarning):
+            as_python_does(message, category, *place, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Results go to standard output and messages to standard error. Bad input exits with status 1."""
     collect_garbage_seldom()
@@ -63,7 +84,8 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app(arguments, prog_name="postforecasts")
+        with _plain_warnings():
+            app(arguments, prog_name="postforecasts")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (PostforecastsError, OSError) as error:

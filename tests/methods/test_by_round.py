@@ -339,6 +339,17 @@ def test_a_function_with_a_memory_gives_the_same_live_as_in_a_replay(hub_folder,
     assert live.query("output_type == 'quantile'").value.unique().tolist() == [14 + 13 * 3]
 
 
+@pytest.mark.parametrize("command", ["adjust", "compare"])
+def test_a_command_passes_a_warning_on_in_plain_words(hub_folder, tmp_path, cli, command):
+    warnings.simplefilter("always", pf.PostforecastsWarning)
+    file = tmp_path / "lost.py"
+    file.write_text("def lost(rows, *_):\n    return rows.sort_values('quantile').prediction.to_numpy()\n")
+    out = ["--out", tmp_path / "out"] if command == "adjust" else []
+    status, _, err = cli(command, hub_folder, "--model", "fine", "--method", f"{file}:lost", *out)
+    assert status == 0 and err.count("Warning: Method 'lost' may return its numbers in the wrong order") == 1
+    assert "PostforecastsWarning" not in err
+
+
 def test_compare_takes_methods_from_a_file(hub_folder, mine, cli):
     methods = [f"--method={name}" for name in (f"{mine}:counting", f"{mine}:recent", "cqr")]
     status, out, _ = cli("compare", hub_folder, "--model", "fine", "--format", "csv", *methods)

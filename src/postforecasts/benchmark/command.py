@@ -1,18 +1,17 @@
 """``postforecasts benchmark``."""
 
 import sys
-import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from postforecasts.benchmark.report import ratio_text
 from postforecasts.benchmark.run import run_benchmark
-from postforecasts.core.errors import PostforecastsWarning, require
+from postforecasts.core.errors import require
 from postforecasts.core.formatting import share
 from postforecasts.hub.commands.options import (
     Format,
@@ -97,9 +96,7 @@ def benchmark(
         stated = [name for name in split_commas(seen) if name != "none"]
 
     # What a user's method prints must not get into the table.
-    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
-        warnings.simplefilter("default", PostforecastsWarning)
-        warnings.showwarning = _say_warning
+    with redirect_stdout(sys.stderr):
         result = run_benchmark(
             [load_method(name) for name in method_names(methods)],
             split_commas(season) or "development",
@@ -118,7 +115,3 @@ def benchmark(
     if report:
         result.write_report(report)
         say(f"Wrote {report}.")
-
-
-def _say_warning(message: Warning | str, *place: Any, **more: Any) -> None:
-    say(f"Warning: {message}")
