@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import chain
 
@@ -71,12 +71,9 @@ def _stored_or_new(key: str | None, trials: "_Trials", entry: Entry) -> pd.DataF
     return sums
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
+def _quietly() -> AbstractContextManager[None]:
     """Nobody can act on a warning about the pinned data or our own methods, and the cache would not repeat it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PostforecastsWarning)
-        yield
+    return warnings.catch_warnings(action="ignore", category=PostforecastsWarning)
 
 
 class _Trials:

@@ -187,9 +187,8 @@ def _before_newest_version(known: Reported, standing: Ints, chosen: Ints) -> Flo
     published = np.append(reports.published, long_ago)[standing]
     newest_of_place = published.max(axis=1)
     then = known.forecasts.origin_days[chosen] - WEEK
-    if (
-        (long_ago < newest_of_place) & (newest_of_place <= then)
-    ).any():  # the round's newest version may be old
+    has_only_old_versions = (long_ago < newest_of_place) & (newest_of_place <= then)
+    if has_only_old_versions.any():  # then the round's newest version may be old too
         rounds = _rounds(known.forecasts)[chosen]
         newest = np.full(rounds.max() + 1, long_ago, dtype=np.int64)
         np.maximum.at(newest, rounds, newest_of_place)

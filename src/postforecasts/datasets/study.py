@@ -154,9 +154,8 @@ def _numbers_in(file: Path) -> pd.DataFrame:
     without_text = _CONSTANT_TEXT.sub(lambda column: column[1] + bytes(4), whole)
     frame, _ = rdata.parser.parse_data(without_text, extension=file.suffix).object.value
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Missing constructor"
-        )  # for a tibble's attributes, which we do not use
+        # It is about a tibble's attributes, which we do not use.
+        warnings.filterwarnings("ignore", "Missing constructor")
         names = rdata.conversion.convert_attrs(frame, rdata.conversion.convert)["names"]
     columns = {name: column.value for name, column in zip(names, frame.value, strict=True)}
     return pd.DataFrame({name: values for name, values in columns.items() if isinstance(values, np.ndarray)})

@@ -151,8 +151,7 @@ def _prepare_data(at_once: int) -> None:
 def _compile() -> None:
     """Run each method once, or the first pages of a first build would all compile the same kernels."""
     hub = simulate_hub(2, 14)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PostforecastsWarning)
+    with warnings.catch_warnings(action="ignore", category=PostforecastsWarning):
         score_methods(hub, available_methods(), versions=simulate_versions(hub), parallel=False)
 
 

@@ -21,9 +21,9 @@ class Page:
     @classmethod
     def read(cls, path: Path) -> "Page":
         page = path.read_text(encoding="utf-8")
-        text = page[
-            page.index('<article class="bd-article"') : page.rindex("</article>")
-        ]  # without the menus
+        start = page.index('<article class="bd-article"')  # the menus around it are slow to parse
+        stop = page.rindex("</article>")
+        text = page[start:stop]
         charts = _CHART.findall(text)
         numbers = iter(range(len(charts)))
         without_charts = _CHART.sub(lambda _: f"<pf-chart>{next(numbers)}</pf-chart>", text)
